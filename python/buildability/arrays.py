@@ -1,0 +1,27 @@
+"""Names for the array types, and the few tensor conventions that every folder shares.
+
+Symmetric tensors are rows of six in Mandel form, in MFront's order: 11, 22, 33, 12, 13, 23,
+with the shears times √2.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.floating]
+type Integers = NDArray[np.integer]
+type Flags = NDArray[np.bool_]
+
+MANDEL = np.array([1, 1, 1, np.sqrt(2), np.sqrt(2), np.sqrt(2)])
+
+
+def von_mises(stress: Floats) -> Floats:
+    """The equivalent stress of each row of Mandel components."""
+    trace = stress[..., 0] + stress[..., 1] + stress[..., 2]
+    squares = np.einsum("...i,...i->...", stress, stress)
+    return np.sqrt(np.maximum(1.5 * squares - 0.5 * trace**2, 0))
+
+
+def runs(values: NDArray[np.generic]) -> list[slice]:
+    """The stretches over which consecutive values are equal."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a]  # noqa: RUF007

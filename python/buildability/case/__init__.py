@@ -1,0 +1,1 @@
+"""Reads, validates and converts a case. Everything after it sees frozen, typed SI values."""

@@ -1,0 +1,121 @@
+"""A case as it was written: nested tables of unconverted values."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from buildability.errors import InputError
+from buildability.text import read_text
+
+type Document = dict[str, Any]
+
+# Setting one of these keys takes the place of its partner.
+_ALTERNATIVES = {"printing.speed": "layer_time", "printing.layer_time": "speed"}
+_FILE_KEYS = (("geometry", "file"), ("material", "source"), ("material", "library"))
+
+
+def read_document(path: Path, including: tuple[Path, ...] = ()) -> Document:
+    """The file's tables, laid over those of the file that it includes."""
+    if path.resolve() in including:
+        raise InputError(f"{path}: include: the file includes itself")
+    try:
+        document = _plain_keys(tomllib.loads(read_text(path, limit_mb=5)), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. A value with a unit needs straight quotes, "
+            'as in bead_width = "40 mm"'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: not a case: its values are nested too deeply") from None
+    name = document.pop("include", None)
+    if name is None:
+        return document
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f"{path}: include: expected a file name in quotes")
+    other = path.parent / name
+    included = anchor_files(read_document(other, (*including, path.resolve())), other.parent)
+    for section, entries in document.items():
+        if isinstance(entries, dict) and isinstance(included.get(section), dict):
+            for key, value in entries.items():
+                included[section].pop(_partner(f"{section}.{key}", entries), None)
+                included[section][key] = value
+        else:
+            included[section] = entries
+    return included
+
+
+def anchor_files(document: Document, folder: Path) -> Document:
+    """A copy whose file names hold wherever the document is kept."""
+    document = copy.deepcopy(document)
+    for section, key in _FILE_KEYS:
+        entries = document.get(section)
+        if isinstance(entries, dict) and isinstance(entries.get(key), str):
+            entries[key] = str((folder / Path(entries[key]).expanduser()).absolute())
+    return document
+
+
+def with_changes(document: Document, changes: Mapping[str, Any]) -> Document:
+    """A copy with each dotted key set to its value, or removed if that is None."""
+    document = copy.deepcopy(document)
+    for dotted, value in changes.items():
+        *parents, last = split_key(dotted)
+        table = document
+        for depth, key in enumerate(parents):
+            entry = table.setdefault(key, {})
+            if not isinstance(entry, dict):
+                if depth == 0 or parents[0] != "material":
+                    raise InputError(f"cannot set {dotted}: {key} is not a table")
+                table[key] = {"initial": entry}  # a constant that is about to age
+            table = table[key]
+        if value is None:
+            table.pop(last, None)
+        else:
+            table.pop(_ALTERNATIVES.get(".".join([*parents, last]), ""), None)
+            table[last] = copy.deepcopy(value)
+    return document
+
+
+def value_at(document: Document, dotted: str) -> Any:
+    """The value of a dotted key, or None."""
+    entry: Any = document
+    for key in split_key(dotted):
+        entry = entry.get(key) if isinstance(entry, dict) else None
+    return entry
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML where it is that, else text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip() or None
+
+
+def split_key(dotted: str) -> list[str]:
+    keys: list[str] = []
+    for key in dotted.split("."):
+        keys.append(_plain_key(key, keys[-1] if keys else ""))
+    return keys
+
+
+def _partner(dotted: str, beside: Document) -> str:
+    partner = _ALTERNATIVES.get(dotted, "")
+    return "" if partner in beside else partner
+
+
+def _plain_key(key: str, parent: str) -> str:
+    # A behaviour's property names are its own, letter case included.
+    return key if parent == "properties" else re.sub(r"[\s-]+", "_", key.strip().lower())
+
+
+def _plain_keys(table: Document, path: Path, parent: str = "") -> Document:
+    plain: Document = {}
+    for key, value in table.items():
+        name = _plain_key(key, parent)
+        if name in plain:
+            raise InputError(f"{path}: {key}: given twice, in different spellings")
+        plain[name] = _plain_keys(value, path, name) if isinstance(value, dict) else value
+    return plain

@@ -1,0 +1,170 @@
+"""Validates a whole case, and words what is wrong with it."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from buildability.case.document import Document, read_document, with_changes
+from buildability.case.fields import Refusal, Section, plain_word
+from buildability.case.materials import Elastic, Material, MohrCoulomb, UserLaw, VonMises
+from buildability.case.sections import (
+    Cylinder,
+    MeshSettings,
+    Printing,
+    Rectangle,
+    Shape,
+    SolverSettings,
+    ToolpathFile,
+    Wall,
+)
+from buildability.errors import InputError
+
+_SHAPES = {"wall": Wall, "cylinder": Cylinder, "rectangle": Rectangle, "toolpath": ToolpathFile}
+_LAWS = {"elastic": Elastic, "von-mises": VonMises, "mohr-coulomb": MohrCoulomb, "mfront": UserLaw}
+# A section is one model, or a key that chooses among several.
+_SECTIONS: dict[str, Any] = {
+    "geometry": ("shape", _SHAPES),
+    "printing": Printing,
+    "material": ("law", _LAWS),
+    "mesh": MeshSettings,
+    "solver": SolverSettings,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked print, in SI units. Get one from `load_case`."""
+
+    title: str
+    geometry: Shape | ToolpathFile
+    printing: Printing
+    material: Material
+    mesh: MeshSettings
+    solver: SolverSettings
+    path: Path
+    _document: Document = field(repr=False)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Case":
+        """This case with other values, written as in the file; None removes a key.
+
+        For example: `case.with_changes({"printing.layer_time": "30 s"})`.
+        """
+        return validate(with_changes(self._document, changes), self.path)
+
+
+def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
+    """Reads and checks a case file, with `changes` as for `Case.with_changes`.
+
+    Raises InputError, which names the file, the key and the cause.
+    """
+    return validate(with_changes(read_document(Path(path)), changes or {}), Path(path))
+
+
+def as_written(case: Case) -> Document:
+    """The case's tables with their units, after includes and changes."""
+    return case._document
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turns a refusal into an error that names the case file."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise InputError(f"{path}: {refusal.key}: {refusal}") from None
+
+
+def validate(document: Document, path: Path) -> Case:
+    known = [*_SECTIONS, "title", "include"]
+    faults = [f"{key}: {_unknown(key, known)}" for key in document if key not in known]
+    sections = {name: _section(name, document.get(name, {}), path, faults) for name in _SECTIONS}
+    title = document.get("title", path.stem)
+    if not isinstance(title, str):
+        faults.append("title: expected text in quotes")
+    if faults:
+        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+    case = Case(title=title, path=path, _document=document, **sections)
+    with blaming(path):
+        _check_together(case)
+    return case
+
+
+def _section(name: str, entries: object, path: Path, faults: list[str]) -> Any:
+    """The section's model. Adds to `faults` instead where it has some."""
+    if not isinstance(entries, dict):
+        return faults.append(f"{name}: expected a table, headed [{name}]")
+    model = _SECTIONS[name]
+    if isinstance(model, tuple):
+        key, models = model
+        choice = plain_word(entries.get(key))
+        if not isinstance(choice, str) or choice not in models:
+            given = "missing" if choice is None else f'"{entries[key]}" is not known'
+            hint = _suggestion(str(choice), models)
+            return faults.append(f"{name}.{key}: {given}{hint}; one of: {', '.join(models)}")
+        model, entries = models[choice], entries | {key: choice}
+    try:
+        return model.model_validate(entries, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        # A misspelt key comes first: it is often why another is missing.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        return faults.extend(_describe(name, detail, model) for detail in details)
+
+
+def _describe(section: str, detail: Mapping[str, Any], model: type[Section]) -> str:
+    place = [section, *(str(part) for part in detail["loc"] if not isinstance(part, int))]
+    error = detail.get("ctx", {}).get("error")
+    if isinstance(error, Refusal):
+        place.append(error.key)
+    if error is not None:
+        cause = str(error)
+    elif detail["type"] == "extra_forbidden":
+        cause = _unknown(place[-1], model.model_fields)
+    elif place[-1] == "divisions":
+        cause = "expected three whole numbers from 1: [along the path, across the bead, per layer]"
+    elif detail["type"] == "missing":
+        cause = "missing"
+    else:
+        cause = f"{detail['msg'].replace('Input should', 'must')}; got {detail['input']!r}"
+    return f"{'.'.join(place)}: {cause}"
+
+
+def _suggestion(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def _unknown(key: str, known: Iterable[str]) -> str:
+    return f"unknown key{_suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
+
+
+def _check_together(case: Case) -> None:
+    geometry, printing = case.geometry, case.printing
+    if isinstance(case.material, UserLaw) and case.solver.backend == "native":
+        raise Refusal("solver.backend", 'law = "mfront" runs only through MGIS')
+    if isinstance(geometry, ToolpathFile):
+        # The rest waits for the file, which says how long the print lasts.
+        return case.material.check_ageing(0.0)
+    for key in ("bead_width", "layer_height", "layers"):
+        if getattr(printing, key) is None:
+            raise Refusal(f"printing.{key}", "missing")
+    if not (printing.layer_time or printing.speed):
+        raise Refusal("printing.layer_time", "missing: give layer_time or speed")
+    assert printing.bead_width and printing.layers
+    printing.bearing_width(printing.bead_width)
+    if not isinstance(geometry, Wall):
+        span = geometry.span
+        if printing.bead_width >= span:
+            raise Refusal(
+                "printing.bead_width",
+                f"{printing.bead_width * 1e3:g} mm leaves no hole in a {geometry.shape} "
+                f"that is {span * 1e3:g} mm across",
+            )
+        if case.mesh.divisions and case.mesh.divisions[0] < 4:
+            raise Refusal("mesh.divisions", "a closed shape needs 4 or more along the path")
+    case.material.check_ageing(printing.layers * printing.time_for(geometry.path_length))

@@ -1,0 +1,252 @@
+"""The [material] section: each law's keys, their limits, and its behaviour's properties."""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from buildability.ageing import Curve, Linear, Table
+from buildability.arrays import Floats
+from buildability.case.fields import (
+    Age,
+    AgeingNumber,
+    AgeingQuantity,
+    AgeingStress,
+    Angle,
+    Density,
+    Duration,
+    File,
+    Number,
+    Refusal,
+    Section,
+    Stress,
+)
+
+type Properties = dict[str, float | Curve]
+
+
+class Mix(Section):
+    """What every law has."""
+
+    density: Density
+    initial_age: Age = 0.0
+    tested_up_to: Duration | None = None
+
+    def curves(self) -> dict[str, Curve]:
+        """The values that may age, by key."""
+        raise NotImplementedError
+
+    def check_ageing(self, duration: float) -> None:
+        """Refuses a value that leaves its range within a print of this duration."""
+        ages = self.initial_age + np.linspace(0, duration, 257)
+        for curve in self.curves().values():
+            if isinstance(curve, Table):
+                ages = np.union1d(ages, np.clip(curve.ages, ages[0], ages[-1]))
+        limits = [
+            (key, np.isfinite(curve(ages)), "must be finite")
+            for key, curve in self.curves().items()
+        ]
+        for key, holds, requirement in limits + self._limits(ages):
+            if not holds[0]:
+                raise Refusal(f"material.{key}", requirement)
+            if not holds.all():
+                raise Refusal(
+                    f"material.{key}",
+                    f"{requirement}, but ageing breaks that at an age of "
+                    f"{ages[holds.argmin()]:.4g} s, and the print lasts {duration:.4g} s",
+                )
+
+    def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:
+        return []
+
+    def mobilisation(self, hardening: Floats, age: Floats) -> Floats | None:
+        """The share of the available hardening that is used up, where the law defines it."""
+        return None
+
+
+class BuiltInLaw(Mix):
+    behaviour: ClassVar[str]
+
+    young_modulus: AgeingStress
+    poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)]
+
+    def curves(self) -> dict[str, Curve]:
+        return {"young_modulus": self.young_modulus}
+
+    def _constants(self) -> dict[str, float]:
+        return {}
+
+    def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:
+        return [("young_modulus", self.young_modulus(ages) > 0, "must be greater than 0")]
+
+    def behaviour_properties(self) -> Properties:
+        """The behaviour's properties in its order. It ages straight lines itself."""
+        values: Properties = {}
+        rates: Properties = {}
+        for key, curve in self.curves().items():
+            name = key.title().replace("_", "")
+            if isinstance(curve, Linear):
+                values[name], rates[f"{name}AgeingRate"] = curve.initial, curve.rate
+            else:
+                values[name], rates[f"{name}AgeingRate"] = curve.later(self.initial_age), 0.0
+        elastic = {"YoungModulus": values["YoungModulus"], "PoissonRatio": self.poisson_ratio}
+        return elastic | values | self._constants() | rates | {"InitialAge": self.initial_age}
+
+
+class Elastic(BuiltInLaw):
+    behaviour = "AgeingElasticity"
+
+    law: Literal["elastic"]
+
+
+class HardeningLaw(BuiltInLaw):
+    strength_keys: ClassVar[tuple[str, str]]
+
+    hardening_rate: AgeingNumber
+
+    def curves(self) -> dict[str, Curve]:
+        keys = ("young_modulus", *self.strength_keys, "hardening_rate")
+        return {key: getattr(self, key) for key in keys}
+
+    def _strengths(self, ages: Floats) -> list[Floats]:
+        return [getattr(self, key)(ages) for key in self.strength_keys]
+
+    def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:
+        first, last = self.strength_keys
+        initial, saturated = self._strengths(ages)
+        return [
+            *super()._limits(ages),
+            (first, initial > 0, "must be greater than 0"),
+            (last, saturated >= initial, f"must be at least {first}"),
+            ("hardening_rate", self.hardening_rate(ages) >= 0, "must not be negative"),
+        ]
+
+    def mobilisation(self, hardening: Floats, age: Floats) -> Floats:
+        age = age + self.initial_age
+        initial, saturated = self._strengths(age)
+        rate = self.hardening_rate(age)
+        # With no hardening to draw on, the first yield uses up the strength.
+        hardens = (saturated > initial) & (rate > 0)
+        return np.where(hardens, -np.expm1(-rate * hardening), hardening > 0)
+
+
+class VonMises(HardeningLaw):
+    behaviour = "AgeingVonMises"
+    strength_keys = ("initial_yield_stress", "saturated_yield_stress")
+
+    law: Literal["von-mises"]
+    initial_yield_stress: AgeingStress
+    saturated_yield_stress: AgeingStress
+
+
+class MohrCoulomb(HardeningLaw):
+    behaviour = "SmoothedMohrCoulomb"
+    strength_keys = ("initial_cohesion", "saturated_cohesion")
+
+    law: Literal["mohr-coulomb"]
+    initial_cohesion: AgeingStress
+    saturated_cohesion: AgeingStress
+    friction_angle: Angle
+    dilatancy_angle: Angle | None = None
+    transition_angle: Angle = math.radians(26)
+    apex_rounding: Stress | None = None
+
+    @property
+    def dilatancy(self) -> float:
+        return self.friction_angle if self.dilatancy_angle is None else self.dilatancy_angle
+
+    @property
+    def apex(self) -> float:
+        if self.apex_rounding is not None:
+            return self.apex_rounding
+        if self.friction_angle == 0:
+            return 0.0
+        return 0.25 * float(self.initial_cohesion(0.0)) / math.tan(self.friction_angle)
+
+    @model_validator(mode="after")
+    def _check_angles(self) -> Self:
+        if self.friction_angle >= math.pi / 2:
+            raise Refusal("friction_angle", "must be less than 90 deg")
+        if self.dilatancy > self.friction_angle:
+            raise Refusal("dilatancy_angle", "must not exceed friction_angle")
+        if self.transition_angle >= math.radians(29.99):
+            raise Refusal("transition_angle", "must be less than 30 deg")
+        if not all(
+            is_convex(angle, self.transition_angle)
+            for angle in (self.friction_angle, self.dilatancy)
+        ):
+            raise Refusal(
+                "transition_angle",
+                "the yield surface is not convex at this friction_angle; take 25 to 29 deg",
+            )
+        return self
+
+    def _constants(self) -> dict[str, float]:
+        # Rounding gives back the degrees that were typed.
+        return {
+            "FrictionAngle": round(math.degrees(self.friction_angle), 12),
+            "DilatancyAngle": round(math.degrees(self.dilatancy), 12),
+            "TransitionAngle": round(math.degrees(self.transition_angle), 12),
+            "ApexRounding": self.apex,
+        }
+
+    def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:
+        inside = self.apex * math.tan(self.friction_angle) < self.initial_cohesion(ages)
+        requirement = "must be less than initial_cohesion / tan(friction_angle)"
+        return [*super()._limits(ages), ("apex_rounding", inside, requirement)]
+
+
+class UserLaw(Mix):
+    """A small-strain MFront behaviour of the user's own. It gets SI values."""
+
+    law: Literal["mfront"]
+    source: File | None = None
+    library: File | None = None
+    behaviour: str | None = None
+    properties: dict[str, AgeingQuantity] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if (self.source is None) == (self.library is None):
+            raise Refusal("source", "give either source, a .mfront file, or library")
+        for key, path in (("source", self.source), ("library", self.library)):
+            if path is not None and not path.is_file():
+                raise Refusal(key, f"there is no file {path}")
+        if self.library and not self.behaviour:
+            raise Refusal("behaviour", "missing: name the behaviour in the library")
+        return self
+
+    def curves(self) -> dict[str, Curve]:
+        return {f"properties.{name}": curve for name, curve in self.properties.items()}
+
+    def behaviour_properties(self) -> Properties:
+        return {
+            name: curve.initial
+            if isinstance(curve, Linear) and curve.rate == 0
+            else curve.later(self.initial_age)
+            for name, curve in self.properties.items()
+        }
+
+
+type Material = Elastic | VonMises | MohrCoulomb | UserLaw
+
+
+def corner_blend(angle: float, transition: float, side: int) -> tuple[float, float, float]:
+    """A, B and C of K = A + B sin 3θ + C sin² 3θ, in compression (side 1) or extension (-1)."""
+    tilt, lode = math.sin(angle) / math.sqrt(3), side * transition
+    c1 = math.cos(lode) - tilt * math.sin(lode)
+    c2 = math.sin(lode) + tilt * math.cos(lode)
+    sine, denominator = math.sin(3 * lode), 18 * math.cos(3 * lode) ** 3
+    c = (-math.cos(3 * lode) * c1 - 3 * sine * c2) / denominator
+    b = (math.sin(6 * lode) * c1 - 6 * math.cos(6 * lode) * c2) / denominator
+    return c1 - b * sine - c * sine**2, b, c
+
+
+def is_convex(angle: float, transition: float) -> bool:
+    """Whether K + K″ ≥ 0 in both blends, where it is a parabola in sin 3θ that starts at zero."""
+    for side in (-1, 1):
+        a, b, c = corner_blend(angle, transition, side)
+        if 8 * side * b + 70 * c * math.sin(3 * transition) > 0 or a < 8 * side * b + 17 * c:
+            return False
+    return True

@@ -1,0 +1,124 @@
+"""The sections of a case other than [material]."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from buildability import units
+from buildability.case.fields import (
+    Count,
+    Duration,
+    File,
+    Length,
+    LengthOrZero,
+    Number,
+    Refusal,
+    Section,
+    Speed,
+    Word,
+)
+
+
+class Wall(Section):
+    shape: Literal["wall"]
+    length: Length
+
+    @property
+    def path_length(self) -> float:
+        return self.length
+
+
+class Cylinder(Section):
+    shape: Literal["cylinder"]
+    radius: Length
+
+    @property
+    def path_length(self) -> float:
+        return 2 * math.pi * self.radius
+
+    @property
+    def span(self) -> float:
+        return 2 * self.radius
+
+
+class Rectangle(Section):
+    shape: Literal["rectangle"]
+    length: Length
+    width: Length
+    corner_radius: LengthOrZero = 0.0
+
+    @model_validator(mode="after")
+    def _check_corners(self) -> Self:
+        if 2 * self.corner_radius > self.span:
+            raise Refusal("corner_radius", "must not exceed half of the shorter side")
+        return self
+
+    @property
+    def path_length(self) -> float:
+        return 2 * (self.length + self.width) - (8 - 2 * math.pi) * self.corner_radius
+
+    @property
+    def span(self) -> float:
+        return min(self.length, self.width)
+
+
+def _length_unit(unit: object) -> float:
+    return units.unit_factor(str(unit).strip(), units.LENGTH)
+
+
+class ToolpathFile(Section):
+    shape: Literal["toolpath"]
+    file: File
+    unit: Annotated[float, BeforeValidator(_length_unit)] | None = None
+    columns: tuple[str, ...] | None = None
+
+
+type Shape = Wall | Cylinder | Rectangle
+
+
+class Printing(Section):
+    """A toolpath file supplies what is left out here."""
+
+    bead_width: Length | None = None
+    contact_width: Length | None = None
+    layer_height: Length | None = None
+    layers: Count | None = None
+    layer_time: Duration | None = None
+    speed: Speed | None = None
+
+    @model_validator(mode="after")
+    def _check_pace(self) -> Self:
+        if self.layer_time and self.speed:
+            raise Refusal("speed", "give either speed or layer_time, not both")
+        return self
+
+    def time_for(self, path_length: float) -> float:
+        """The time of a layer with this much path."""
+        if self.layer_time:
+            return self.layer_time
+        assert self.speed
+        return path_length / self.speed
+
+    def bearing_width(self, bead_width: float) -> float:
+        if self.contact_width and self.contact_width > bead_width * (1 + 1e-9):
+            raise Refusal(
+                "printing.contact_width", f"exceeds the bead's width of {bead_width * 1e3:g} mm"
+            )
+        return self.contact_width or bead_width
+
+
+class MeshSettings(Section):
+    method: Annotated[Literal["auto", "voxel"], Word] = "auto"
+    element: Annotated[Literal["hex8", "hex27"], Word] | None = None
+    divisions: tuple[Count, Count, Count] | None = None
+    refinement: Annotated[Number, Field(ge=0.5, le=8)] = 1.0
+    imperfection: Annotated[Number, Field(ge=-10, le=10)] = 1e-3
+
+
+class SolverSettings(Section):
+    backend: Annotated[Literal["auto", "mgis", "native"], Word] = "auto"
+    steps_per_layer: Annotated[Count, Field(le=1000)] | None = None
+    deformation_limit: Annotated[Number, Field(gt=0)] = 1.0
+    record_eigenvalues: bool = False
+    continue_past_failure: bool = False

@@ -1,0 +1,40 @@
+"""From a case to its mesh."""
+
+import numpy as np
+
+from buildability.case.fields import Refusal
+from buildability.case.load import Case, blaming
+from buildability.case.sections import ToolpathFile
+from buildability.geometry.mesh import PrintMesh
+from buildability.geometry.resolution import Resolution
+from buildability.geometry.schedule import Schedule
+from buildability.geometry.shapes import mesh_shape
+
+
+def build_mesh(case: Case) -> PrintMesh:
+    """Raises InputError for a print that cannot be meshed, or is too large."""
+    with blaming(case.path):
+        if isinstance(case.geometry, ToolpathFile):
+            from buildability.geometry.toolpath.meshing import mesh_toolpath
+
+            mesh = mesh_toolpath(case)
+        else:
+            mesh = _mesh_built_in(case)
+    # The paper's imperfection: a lean along y, of this many bead widths at the scheduled top.
+    lean = case.mesh.imperfection * mesh.bead_width / mesh.schedule.tops.max()
+    mesh.nodes[:, 1] += lean * mesh.nodes[:, 2]
+    return mesh
+
+
+def _mesh_built_in(case: Case) -> PrintMesh:
+    shape, printing = case.geometry, case.printing
+    assert not isinstance(shape, ToolpathFile)
+    assert printing.layers and printing.layer_height and printing.bead_width
+    if case.mesh.method == "voxel":
+        raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")
+    layer_time = printing.time_for(shape.path_length)
+    schedule = Schedule.steady(printing.layers, layer_time, printing.layer_height)
+    width = printing.bearing_width(printing.bead_width)
+    block = mesh_shape(shape, width, schedule, Resolution.of(case))
+    weight_factor = np.full(len(block.cells), printing.bead_width / width)
+    return PrintMesh(*block, weight_factor, schedule, printing.bead_width, "swept")

@@ -1,0 +1,75 @@
+"""When each layer is printed. Progress counts layers: 2.5 is halfway through the third."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from buildability.arrays import Floats, Integers
+
+# A wait of this share of a layer's time lets the print gain noticeably at no extra load.
+PAUSE = 0.5
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Progress over time, linear between knots. Two knots with the same progress are a wait."""
+
+    knot_progress: Floats
+    knot_times: Floats
+    bottoms: Floats  # of each layer, above the bed
+    tops: Floats
+
+    @classmethod
+    def steady(cls, layers: int, layer_time: float, layer_height: float) -> "Schedule":
+        counts = np.arange(layers + 1.0)
+        heights = counts * layer_height
+        return cls(counts, counts * layer_time, heights[:-1], heights[1:])
+
+    @property
+    def layers(self) -> int:
+        return len(self.tops)
+
+    @property
+    def duration(self) -> float:
+        return float(self.knot_times[-1])
+
+    def time(self, progress: float) -> float:
+        """When this progress is first reached: before any wait there, when the print is weakest."""
+        after = max(1, int(np.searchsorted(self.knot_progress, progress)))
+        knots = slice(after - 1, after + 1)
+        return float(np.interp(progress, self.knot_progress[knots], self.knot_times[knots]))
+
+    def height(self, progress: float) -> float:
+        layer = min(max(int(np.ceil(progress)) - 1, 0), self.layers - 1)
+        bottom, top = self.bottoms[layer], self.tops[layer]
+        return float(bottom + (progress - layer) * (top - bottom))
+
+    @cached_property
+    def births(self) -> Floats:
+        last_knots = np.searchsorted(self.knot_progress, np.arange(self.layers), side="right") - 1
+        return self.knot_times[last_knots]
+
+    @cached_property
+    def breaks(self) -> Floats:
+        """Where the print waits, changes pace or moves to another part. No step spans one."""
+        spans = np.diff([*self.births, self.duration])
+        waiting = np.flatnonzero(np.diff(self.knot_progress) == 0)
+        waits = np.diff(self.knot_times)[waiting]
+        where = self.knot_progress[waiting]
+        layer = np.ceil(where).astype(int) - 1
+        printing = spans - np.bincount(layer, waits, minlength=self.layers)
+        pauses = where[waits > PAUSE * printing[layer]]
+        # A print that waits after every layer just has a longer layer time.
+        steady = np.abs(np.diff(np.log(spans))) < np.log(1 + PAUSE)
+        regular = np.flatnonzero(np.r_[steady, True] & np.r_[True, steady]) + 1.0
+        changes = np.flatnonzero(~steady | (self.tops[1:] <= self.tops[:-1])) + 1.0
+        return np.union1d(np.setdiff1d(pauses, regular), changes)
+
+    def mean_age(self, progress: float, first_layer: Integers, layer_count: Integers) -> Floats:
+        """The age of the printed material in cells that span these layers. Zero before birth."""
+        printed = np.clip(progress - first_layer, 0, layer_count)
+        counts, sums = np.arange(self.layers + 1), np.r_[0, np.cumsum(self.births)]
+        total = np.interp(first_layer + printed, counts, sums) - sums[first_layer]
+        birth = np.where(printed > 1, total / np.maximum(printed, 1), self.births[first_layer])
+        return np.maximum(self.time(progress) - birth, 0) * (printed > 0)

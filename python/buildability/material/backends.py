@@ -1,0 +1,36 @@
+"""Chooses the backend that integrates a behaviour."""
+
+from importlib import import_module
+
+from buildability.errors import InputError
+from buildability.material import mfront
+from buildability.material.interface import Backend, Behaviour
+from buildability.material.native import NativeBackend
+
+
+def mgis_problem() -> str | None:
+    """Why MGIS cannot be used here, or None if it can."""
+    try:
+        import_module("mgis.behaviour")
+    except ImportError as error:
+        return f"MGIS's Python module does not load ({error})"
+    return None
+
+
+def open_backend(behaviour: Behaviour, choice: str = "auto", threads: int = 1) -> Backend:
+    """`auto` prefers MFront, so that an edit to a .mfront file is never ignored."""
+    if behaviour.built_in and choice == "auto":
+        choice = "mgis" if mfront.find_mfront() and not mgis_problem() else "native"
+    if choice == "native":
+        return NativeBackend(behaviour, threads)
+    if problem := mgis_problem():
+        key = 'solver.backend = "mgis"' if behaviour.built_in else 'material.law = "mfront"'
+        raise InputError(f"{key} needs MGIS, but {problem}; {mfront.INSTALL_GUIDES}")
+
+    from buildability.material.mgis import MgisBackend
+
+    if behaviour.library:
+        return MgisBackend(behaviour, behaviour.library, str(behaviour.name), threads)
+    source = behaviour.source or mfront.built_in_source(str(behaviour.name))
+    name = behaviour.name or mfront.behaviour_name(source)
+    return MgisBackend(behaviour, mfront.compile_behaviour(source), name, threads)

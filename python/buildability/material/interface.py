@@ -1,0 +1,61 @@
+"""What the solver asks of a backend."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from buildability.ageing import Curve
+from buildability.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """A law and its values. With neither source nor library, it is one of ours."""
+
+    name: str | None
+    properties: Mapping[str, float | Curve] = field(default_factory=dict)
+    source: Path | None = None
+    library: Path | None = None
+
+    @property
+    def built_in(self) -> bool:
+        return self.source is None and self.library is None
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the tangent is known to be symmetric."""
+        values = self.properties
+        return self.built_in and values.get("DilatancyAngle") == values.get("FrictionAngle")
+
+
+class Update(NamedTuple):
+    """The end of a step, a row per point."""
+
+    stress: Floats
+    state: Floats
+    tangent: Floats | None  # (points, 6, 6)
+
+
+class IntegrationFailure(Exception):
+    """The law found no stress at some point, and asks for a smaller step."""
+
+
+class Backend(Protocol):
+    name: str
+    behaviour: Behaviour
+    state_size: int
+    hardening_column: int | None
+    tensor_columns: tuple[int, ...]  # where each symmetric tensor of the state starts
+
+    def integrate(
+        self,
+        stress: Floats,
+        state: Floats,
+        strain_increment: Floats,
+        age: Floats,
+        time_step: Floats,
+        with_tangent: bool = True,
+    ) -> Update:
+        """One step of each point, to `age`. Changes no argument, so going back is free."""
+        ...

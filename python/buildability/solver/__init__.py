@@ -1,0 +1,1 @@
+"""Activation, co-rotation, equilibrium and stability. Knows no shape, writes no file."""

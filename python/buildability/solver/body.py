@@ -1,0 +1,86 @@
+"""The whole scheduled print as a dolfinx mesh, shared out among the ranks."""
+
+from typing import Any
+
+import numpy as np
+
+from buildability.arrays import Floats, Integers
+from buildability.geometry.mesh import PrintMesh
+from buildability.solver.activation import Activation
+from buildability.solver.element import Element
+from buildability.solver.fenics import MPI, dolfinx
+
+
+class Body:
+    """Nodal fields are whole on every rank, in the PrintMesh's numbering.
+
+    Fields at integration points are split: each rank keeps its own cells, in order of birth,
+    so the printed ones always come first.
+    """
+
+    def __init__(self, mesh: PrintMesh, comm: Any, threads: int = 1) -> None:
+        self.mesh, self.comm = mesh, comm
+        self.element = Element(mesh.order, threads)
+        self.activation = Activation(mesh)
+        self.domain = self._distribute()
+        self.space = dolfinx.fem.functionspace(self.domain, self.element.ufl)
+
+        original = np.asarray(self.domain.topology.original_cell_index)
+        self.local_cells = np.lexsort((original, mesh.first_layer[original])).astype(np.int32)
+        self.cells = original[self.local_cells]  # in the PrintMesh's numbering
+        self.cell_dofs = self.space.dofmap.list[self.local_cells]
+        self.index_map = self.space.dofmap.index_map
+        self.dof_nodes = np.empty(self.index_map.size_local + self.index_map.num_ghosts, int)
+        self.dof_nodes[self.cell_dofs] = mesh.cells[self.cells][:, self.element.from_tensor_order]
+        self._geometry_nodes = np.asarray(self.domain.geometry.input_global_indices)
+
+    def _distribute(self) -> Any:
+        mesh, root = self.mesh, self.comm.rank == 0
+        cells = mesh.cells[: None if root else 0, self.element.from_tensor_order]
+        nodes = mesh.nodes[: None if root else 0]
+        partitioner = None
+        if self.comm.size > 1:
+            centres = mesh.nodes[mesh.cells].mean(axis=1)[:, :2]
+            ranks = partition(centres, self.comm.size)[: len(cells), None].astype(np.int32)
+
+            def partitioner(*_: object) -> Any:
+                return dolfinx.graph.adjacencylist(ranks)._cpp_object
+
+        return dolfinx.mesh.create_mesh(self.comm, cells, self.element.ufl, nodes, partitioner)
+
+    def move_to(self, displacement: Floats) -> Floats:
+        """Updates the mesh, and returns its coordinates by local degree of freedom."""
+        positions = self.mesh.nodes + displacement
+        self.domain.geometry.x[:] = positions[self._geometry_nodes]
+        return positions[self.dof_nodes]
+
+    def total(self, value: Any) -> Any:
+        """The sum over all ranks."""
+        return self.comm.allreduce(value) if self.comm.size > 1 else value
+
+    def largest(self, values: Floats) -> float:
+        """Of values that are not negative, over all ranks."""
+        return float(self.comm.allreduce(float(values.max(initial=0)), op=MPI.MAX))
+
+    def gather_cells(self, rows: Floats) -> Floats:
+        """On every rank: the rows of all printed cells, in the PrintMesh's order."""
+        pieces = self.comm.allgather((self.cells[: len(rows)], rows))
+        cells, values = (np.concatenate(arrays) for arrays in zip(*pieces))
+        return values[np.argsort(cells)]
+
+    def own_cells(self, rows: Floats, progress: float) -> Floats:
+        """The inverse of `gather_cells`."""
+        printed = self.mesh.first_layer < progress
+        return rows[(np.cumsum(printed) - 1)[self.cells[printed[self.cells]]]]
+
+
+def partition(centres: Floats, ranks: int) -> Integers:
+    """Each cell's rank, by cuts in plan only, so that every rank has work from the first layer."""
+    owner = np.zeros(len(centres), int)
+    if ranks > 1 and len(centres):
+        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        half = ranks // 2
+        near, far = np.split(order, [len(order) * half // ranks])
+        owner[near] = partition(centres[near], half)
+        owner[far] = half + partition(centres[far], ranks - half)
+    return owner

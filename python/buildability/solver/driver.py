@@ -1,0 +1,137 @@
+"""Prints the mesh step by step: Algorithms 2 and 3 of the paper."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from buildability.arrays import Floats, von_mises
+from buildability.errors import AnalysisError
+from buildability.material.interface import Backend, IntegrationFailure
+from buildability.solver.body import Body
+from buildability.solver.equilibrium import Newton, NoEquilibrium
+from buildability.solver.history import Step
+from buildability.solver.increment import Increment, cell_ages
+from buildability.solver.stability import PRECISE, ROUGH, Stability, assess
+from buildability.solver.state import State
+from buildability.solver.stepping import AdaptiveSteps, FixedSteps
+from buildability.solver.system import PrintedSystem
+
+
+@dataclass(frozen=True)
+class Progress:
+    """All that the next step needs, and so all that a checkpoint holds."""
+
+    state: State
+    history: tuple[Step, ...] = ()
+    mode: Floats | None = None
+    first_yield: float | None = None
+    unstable_at: float = math.inf  # where a step that was taken back ended
+
+
+@dataclass
+class Printer:
+    body: Body
+    law: Backend
+    density: float
+    mobilisation: Callable[[Floats, Floats], Floats | None]
+    steps: FixedSteps | AdaptiveSteps
+    record_eigenvalues: bool = False
+    poll: Callable[[], None] = lambda: None  # called between solves; may raise
+
+    def __post_init__(self) -> None:
+        self._newton = Newton(1e-4 if self.steps.adaptive else 1e-7)
+        self._system: PrintedSystem | None = None
+
+    def empty_bed(self) -> Progress:
+        nodes, points = len(self.body.mesh.nodes), self.body.element.points
+        return Progress(State.empty_bed(nodes, points, self.law.state_size))
+
+    def run(self, last: Progress) -> Iterator[Progress]:
+        """Yields each accepted step. Raises NoEquilibrium when even the shortest one fails."""
+        try:
+            while last.state.progress < self.body.mesh.schedule.layers:
+                end = self.steps.propose(last.history, last.unstable_at)
+                while True:
+                    state, first_yield = self._equilibrate(last, end)
+                    stability = self._assess(state, last.mode)
+                    step = self._record(state, stability)
+                    if not self.steps.is_too_long(last.history, step):
+                        break
+                    if not step.stable:
+                        last = replace(last, unstable_at=step.layer)
+                    end = (last.state.progress + step.layer) / 2
+                history = last.history
+                if history and history[-1].stable and not step.stable:
+                    # The crossing is interpolated, so both of its ends must be precise.
+                    before = self._assess(last.state, stability.mode, precisely=True)
+                    history = (*history[:-1], self._record(last.state, before))
+                mode = last.mode if stability.mode is None else stability.mode
+                ahead = last.unstable_at if last.unstable_at > step.layer else math.inf
+                last = Progress(state, (*history, step), mode, first_yield, ahead)
+                yield last
+        finally:
+            self._newton.forget()
+
+    def _equilibrate(self, last: Progress, end: float) -> tuple[State, float | None]:
+        """The state at `end`, or as near to it as halving the step allows, and the first yield."""
+        start = last.state
+        while True:
+            self.poll()
+            step = Increment(self.system(end), self.law, self.density, start, end)
+            try:
+                trial = self._newton.solve(step)
+            except (NoEquilibrium, IntegrationFailure) as failure:
+                self._newton.forget()
+                if end - start.progress > self.steps.shortest * 1.001:
+                    end = (start.progress + end) / 2
+                    continue
+                if isinstance(failure, NoEquilibrium):
+                    raise
+                raise AnalysisError(
+                    f"the material law failed at layer {end:.2f}, even in the shortest step: {failure}"
+                ) from None
+            return step.accept(trial), last.first_yield or step.first_yield(trial)
+
+    def system(self, progress: float) -> PrintedSystem:
+        cells = (self.body.mesh.first_layer < progress).sum()
+        if self._system is None or self._system.total_cells != cells:
+            self._newton.forget()
+            self._system = PrintedSystem(self.body, progress)
+        return self._system
+
+    def _assess(self, state: State, guess: Floats | None, precisely: bool = False) -> Stability:
+        self.poll()
+        tolerance = None
+        if precisely or self.record_eigenvalues or state.progress == self.body.mesh.schedule.layers:
+            tolerance = PRECISE
+        elif self.steps.adaptive or state.progress.is_integer():
+            tolerance = ROUGH
+        system, symmetric = self.system(state.progress), self.law.behaviour.symmetric
+        return assess(system, state, symmetric, tolerance, guess, self.record_eigenvalues)
+
+    def mobilised(self, state: State) -> Floats | None:
+        """η at each integration point, where the law defines it."""
+        if self.law.hardening_column is None:
+            return None
+        ages = cell_ages(self.system(state.progress), state.progress)[:, None]
+        return self.mobilisation(state.internal[..., self.law.hardening_column], ages)
+
+    def _record(self, state: State, stability: Stability) -> Step:
+        body, schedule = self.body, self.body.mesh.schedule
+        moved = state.displacement[body.activation.printed_nodes(state.progress)]
+        mobilised = self.mobilised(state)
+        return Step(
+            layer=state.progress,
+            time=schedule.time(state.progress),
+            height=schedule.height(state.progress),
+            stable=stability.stable,
+            eigenvalue=stability.eigenvalue,
+            material_eigenvalue=stability.material_eigenvalue,
+            load_factor=stability.load_factor,
+            sideways=float(np.hypot(moved[:, 0], moved[:, 1]).max()),
+            settlement=float(-moved[:, 2].min()),
+            peak_von_mises=body.largest(von_mises(state.stress)),
+            mobilisation=None if mobilised is None else body.largest(mobilised),
+        )

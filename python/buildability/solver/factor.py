@@ -1,0 +1,73 @@
+"""A sparse direct factorisation by MUMPS."""
+
+from typing import Any
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.errors import AnalysisError
+from buildability.solver.fenics import PETSc
+
+_SINGULAR, _WORKSPACE_TOO_SMALL = -10, (-8, -9, -17, -20)
+_APPROXIMATE_MINIMUM_FILL = 2
+
+
+class SingularMatrix(Exception):
+    """The matrix has no inverse: the print is a mechanism."""
+
+
+class Factor:
+    """Owns its matrix. PETSc frees collectively, so `close` does it, not the garbage collector."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+        self.ksp: Any = None
+        for spare_percent in (25, 200, 1000):
+            status = self._factorise(spare_percent)
+            if status not in _WORKSPACE_TOO_SMALL:
+                break
+        if status < 0:
+            self.close()
+            if status == _SINGULAR:
+                raise SingularMatrix
+            cause = "is out of memory" if status in (-5, -7, -13) else f"failed with code {status}"
+            raise AnalysisError(f"the linear solver MUMPS {cause}")
+
+    def _factorise(self, spare_percent: int) -> int:
+        if self.ksp is not None:
+            self.ksp.destroy()
+        self.ksp = PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setType("preonly")
+        pc = self.ksp.getPC()
+        pc.setType("cholesky" if "sbaij" in self.matrix.getType() else "lu")
+        pc.setFactorSolverType("mumps")
+        pc.setFactorSetUpSolverType()
+        mumps = pc.getFactorMatrix()
+        mumps.setMumpsIcntl(7, _APPROXIMATE_MINIMUM_FILL)
+        mumps.setMumpsIcntl(14, spare_percent)
+        # PETSc reports the inertia only with ScaLAPACK off and null pivots detected.
+        mumps.setMumpsIcntl(13, 1)
+        mumps.setMumpsIcntl(24, 1)
+        self.ksp.setUp()
+        return int(mumps.getMumpsInfog(1))
+
+    def solve(self, vector: Floats) -> Floats:
+        result = np.empty_like(vector)
+        right, left = (
+            PETSc.Vec().createWithArray(array, bsize=3, comm=self.matrix.comm)
+            for array in (vector, result)
+        )
+        self.ksp.solve(right, left)
+        right.destroy()
+        left.destroy()
+        return result
+
+    def non_positive_eigenvalues(self) -> int:
+        """How many there are, by Sylvester's law of inertia."""
+        negative, zero, _ = self.ksp.getPC().getFactorMatrix().getInertia()
+        return int(negative + zero)
+
+    def close(self) -> None:
+        self.ksp.destroy()
+        self.matrix.destroy()

@@ -1,0 +1,188 @@
+"""Algorithm 3: the tangent's definiteness, its smallest eigenvalue and the load factor.
+
+The inertia of an LDLᵀ factorisation decides. The eigenvalues only measure how near or how
+far, and each is sought as the largest of a definite problem, so none can be passed over.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.errors import AnalysisError
+from buildability.solver.factor import Factor, SingularMatrix
+from buildability.solver.fenics import PETSc, SLEPc
+from buildability.solver.increment import activation, by_cell
+from buildability.solver.state import State
+from buildability.solver.system import PrintedSystem
+
+ROUGH, PRECISE = 3e-2, 1e-4
+
+
+@dataclass(frozen=True)
+class Stability:
+    stable: bool
+    eigenvalue: float | None = None  # μ₁(K_T), in N/m
+    load_factor: float | None = None  # λ
+    material_eigenvalue: float | None = None  # μ₁(K_M), in N/m
+    mode: Floats | None = None  # (nodes, 3), with a largest movement of one
+    tolerance: float | None = None
+
+
+def assess(
+    system: PrintedSystem,
+    state: State,
+    symmetric: bool,
+    tolerance: float | None,
+    guess: Floats | None = None,
+    with_material: bool = False,
+) -> Stability:
+    """Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode."""
+    system.body.move_to(state.displacement)
+    chi, tangent = activation(system, state.progress), state.tangent
+    if not symmetric:
+        # Hill's condition, a lower bound for an unsymmetric tangent.
+        tangent = (tangent + tangent.swapaxes(2, 3)) / 2
+    with ExitStack() as cleanup:
+        material = system.material_stiffness(chi * by_cell(tangent, len(chi)), symmetric=True)
+        cleanup.callback(material.destroy)
+        softening = system.geometric_stiffness(-chi * by_cell(state.stress, len(chi)))
+        cleanup.callback(softening.destroy)
+
+        def stiffness(load: float) -> Any:
+            matrix = material.copy()
+            matrix.axpy(-load, softening, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            return matrix
+
+        factor = _if_definite(stiffness(1))
+        stable = factor is not None
+        if factor and tolerance is None:
+            factor.close()
+            return Stability(stable=True)
+
+        tolerance = tolerance if stable and tolerance else PRECISE
+        search = _Search(system, tolerance, guess)
+        material_eigenvalue = None
+        if factor:
+            load_factor = 1 + search.reserve(softening, factor)
+        eigenvalue = search.smallest(lambda: stiffness(1), factor)
+        mode = system.to_nodes(search.vector)
+        if with_material or not stable:
+            unloaded = _if_definite(stiffness(0))
+            if not stable:
+                load_factor = min(search.reserve(softening, unloaded), 1.0) if unloaded else 0.0
+            if with_material:
+                material_eigenvalue = search.smallest(lambda: stiffness(0), unloaded)
+            elif unloaded:
+                unloaded.close()
+    mode = system.body.activation.carry(mode, state.progress)
+    mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
+    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode, tolerance)
+
+
+def _if_definite(matrix: Any) -> Factor | None:
+    """Takes over the matrix."""
+    try:
+        factor = Factor(matrix)
+    except SingularMatrix:
+        return None
+    if factor.non_positive_eigenvalues():
+        factor.close()
+        return None
+    return factor
+
+
+class _Borrowed:
+    def __init__(self, factor: Factor) -> None:
+        self._ksp = factor.ksp
+
+    def apply(self, _: Any, right: Any, left: Any) -> None:
+        self._ksp.solve(right, left)
+
+
+class _Search:
+    """Lanczos searches, each started from the vector that the last one found."""
+
+    def __init__(self, system: PrintedSystem, tolerance: float, guess: Floats | None) -> None:
+        self.system, self.tolerance = system, tolerance
+        self._noise = system.from_nodes(
+            np.random.default_rng(0).normal(size=system.body.mesh.nodes.shape)
+        )
+        self.vector = self._noise if guess is None else system.from_nodes(guess)
+
+    def reserve(self, softening: Any, factor: Factor) -> float:
+        """By how many times -K_G the factored matrix is from singular."""
+        largest = self._largest(factor, softening)
+        return 1 / largest if largest > 0 else np.inf
+
+    def smallest(self, build: Callable[[], Any], factor: Factor | None) -> float:
+        """The smallest eigenvalue of a matrix, given its factor if it is definite. Frees that."""
+        shift = 0.0
+        if factor is None:
+            shift, factor = self._shift_below(build)
+        try:
+            value = self._largest(factor) - shift
+        finally:
+            factor.close()
+        # The inertia has shown the sign, which rounding could flip right at the crossing.
+        return min(value, 0.0) if shift else value
+
+    def _shift_below(self, build: Callable[[], Any]) -> tuple[float, Factor]:
+        """A shift that makes the matrix definite, and the shifted matrix's factor."""
+        matrix = build()
+        vector, image = matrix.createVecs()
+        vector.array[:] = self.vector
+        matrix.mult(vector, image)
+        shift = max(0.5 * abs(vector.dot(image)) / vector.dot(vector), 1e-12 * image.norm() / vector.norm())
+        for petsc_object in (vector, image, matrix):
+            petsc_object.destroy()
+        for _ in range(40):
+            matrix = build()
+            matrix.shift(shift)
+            if factor := _if_definite(matrix):
+                return shift, factor
+            shift *= 8
+        raise AnalysisError("the eigenvalue search found no lower bound for the tangent")
+
+    def _largest(self, factor: Factor, softening: Any = None) -> float:
+        """The largest θ of softening v = θ K v; without a softening, K's smallest eigenvalue."""
+        system = self.system
+        solver = SLEPc.EPS().create(system.body.comm)
+        transform = solver.getST()
+        if softening is None:
+            solver.setOperators(factor.matrix)
+            solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
+            transform.setType("sinvert")
+            solver.setTarget(0.0)
+            solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        else:
+            solver.setOperators(softening, factor.matrix)
+            solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+            solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+            solver.setPurify(False)
+        # SLEPc resets a KSP that it is given, so it borrows the factor as a preconditioner.
+        transform.getKSP().setType("preonly")
+        transform.getKSP().getPC().setType("python")
+        transform.getKSP().getPC().setPythonContext(_Borrowed(factor))
+        solver.setDimensions(1, min(6 if self.tolerance > PRECISE else 12, factor.matrix.getSize()[0]))
+        solver.setTolerances(self.tolerance, 500)
+        # The noise lets in a mode of another symmetry, which the last vector may lack entirely.
+        vector = factor.matrix.createVecRight()
+        vector.array[:] = self._noise / system.norm(self._noise)
+        vector.array[:] = factor.solve(vector.array.copy())
+        vector.normalize()
+        vector.array[:] = 0.3 * vector.array + self.vector / (system.norm(self.vector) or 1)
+        solver.setInitialSpace(vector)
+        try:
+            solver.solve()
+            if solver.getConverged() < 1:
+                raise AnalysisError("the eigenvalue search did not converge")
+            value = solver.getEigenpair(0, vector).real
+            self.vector = vector.array.copy()
+        finally:
+            solver.destroy()
+            vector.destroy()
+        return float(value)
