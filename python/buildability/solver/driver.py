@@ -63,9 +63,9 @@ class Printer:
                         last = replace(last, unstable_at=step.layer)
                     end = (last.state.progress + step.layer) / 2
                 history = last.history
-                if history and history[-1].stable and not step.stable:
-                    # The crossing is interpolated, so both of its ends must be precise.
-                    before = self._assess(last.state, stability.mode, precisely=True)
+                if history and history[-1].eigenvalue is None and not step.stable:
+                    # The crossing is interpolated, so both of its ends need an eigenvalue.
+                    before = self._assess(last.state, stability.mode, measure=True)
                     history = (*history[:-1], self._record(last.state, before))
                 mode = last.mode if stability.mode is None else stability.mode
                 ahead = last.unstable_at if last.unstable_at > step.layer else math.inf
@@ -101,12 +101,12 @@ class Printer:
             self._system = PrintedSystem(self.body, progress)
         return self._system
 
-    def _assess(self, state: State, guess: Floats | None, precisely: bool = False) -> Stability:
+    def _assess(self, state: State, guess: Floats | None, measure: bool = False) -> Stability:
         self.poll()
         tolerance = None
-        if precisely or self.record_eigenvalues or state.progress == self.body.mesh.schedule.layers:
+        if self.record_eigenvalues:
             tolerance = PRECISE
-        elif self.steps.adaptive or state.progress.is_integer():
+        elif measure or self.steps.adaptive or state.progress.is_integer():
             tolerance = ROUGH
         system, symmetric = self.system(state.progress), self.law.behaviour.symmetric
         return assess(system, state, symmetric, tolerance, guess, self.record_eigenvalues)

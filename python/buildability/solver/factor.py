@@ -45,6 +45,7 @@ class Factor:
         pc.setFactorSetUpSolverType()
         mumps = pc.getFactorMatrix()
         mumps.setMumpsIcntl(7, _APPROXIMATE_MINIMUM_FILL)
+        mumps.setMumpsIcntl(8, 0)  # no scaling: all unknowns are lengths
         mumps.setMumpsIcntl(14, spare_percent)
         # PETSc reports the inertia only with ScaLAPACK off and null pivots detected.
         mumps.setMumpsIcntl(13, 1)

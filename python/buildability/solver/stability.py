@@ -19,7 +19,7 @@ from buildability.solver.increment import activation, by_cell
 from buildability.solver.state import State
 from buildability.solver.system import PrintedSystem
 
-ROUGH, PRECISE = 3e-2, 1e-4
+ROUGH, PRECISE = 5e-2, 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,6 @@ class Stability:
     load_factor: float | None = None  # λ
     material_eigenvalue: float | None = None  # μ₁(K_M), in N/m
     mode: Floats | None = None  # (nodes, 3), with a largest movement of one
-    tolerance: float | None = None
 
 
 def assess(
@@ -38,9 +37,12 @@ def assess(
     symmetric: bool,
     tolerance: float | None,
     guess: Floats | None = None,
-    with_material: bool = False,
+    thorough: bool = False,
 ) -> Stability:
-    """Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode."""
+    """Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode.
+
+    `thorough` adds μ₁(K_M), and keeps λ exact far past the crossing.
+    """
     system.body.move_to(state.displacement)
     chi, tangent = activation(system, state.progress), state.tangent
     if not symmetric:
@@ -63,24 +65,25 @@ def assess(
             factor.close()
             return Stability(stable=True)
 
-        tolerance = tolerance if stable and tolerance else PRECISE
+        tolerance = tolerance or ROUGH
         search = _Search(system, tolerance, guess)
         material_eigenvalue = None
         if factor:
             load_factor = 1 + search.reserve(softening, factor)
         eigenvalue = search.smallest(lambda: stiffness(1), factor)
         mode = system.to_nodes(search.vector)
-        if with_material or not stable:
+        if not stable:
+            # Just past the crossing both problems share their mode, and this spares a factor.
+            work = search.quotient(softening)
+            load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
+        if thorough:
             unloaded = _if_definite(stiffness(0))
             if not stable:
                 load_factor = min(search.reserve(softening, unloaded), 1.0) if unloaded else 0.0
-            if with_material:
-                material_eigenvalue = search.smallest(lambda: stiffness(0), unloaded)
-            elif unloaded:
-                unloaded.close()
+            material_eigenvalue = search.smallest(lambda: stiffness(0), unloaded)
     mode = system.body.activation.carry(mode, state.progress)
     mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
-    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode, tolerance)
+    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode)
 
 
 def _if_definite(matrix: Any) -> Factor | None:
@@ -130,15 +133,21 @@ class _Search:
         # The inertia has shown the sign, which rounding could flip right at the crossing.
         return min(value, 0.0) if shift else value
 
+    def quotient(self, matrix: Any, of: Floats | None = None) -> float:
+        """The Rayleigh quotient, by default of the last vector found."""
+        vector, image = matrix.createVecs()
+        vector.array[:] = self.vector if of is None else of
+        matrix.mult(vector, image)
+        value = vector.dot(image) / (vector.dot(vector) or 1)
+        vector.destroy()
+        image.destroy()
+        return float(value)
+
     def _shift_below(self, build: Callable[[], Any]) -> tuple[float, Factor]:
         """A shift that makes the matrix definite, and the shifted matrix's factor."""
         matrix = build()
-        vector, image = matrix.createVecs()
-        vector.array[:] = self.vector
-        matrix.mult(vector, image)
-        shift = max(0.5 * abs(vector.dot(image)) / vector.dot(vector), 1e-12 * image.norm() / vector.norm())
-        for petsc_object in (vector, image, matrix):
-            petsc_object.destroy()
+        shift = max(2 * abs(self.quotient(matrix)), 1e-12 * self.quotient(matrix, self._noise))
+        matrix.destroy()
         for _ in range(40):
             matrix = build()
             matrix.shift(shift)
@@ -167,7 +176,7 @@ class _Search:
         transform.getKSP().setType("preonly")
         transform.getKSP().getPC().setType("python")
         transform.getKSP().getPC().setPythonContext(_Borrowed(factor))
-        solver.setDimensions(1, min(6 if self.tolerance > PRECISE else 12, factor.matrix.getSize()[0]))
+        solver.setDimensions(1, min(5 if self.tolerance > PRECISE else 8, factor.matrix.getSize()[0]))
         solver.setTolerances(self.tolerance, 500)
         # The noise lets in a mode of another symmetry, which the last vector may lack entirely.
         vector = factor.matrix.createVecRight()

@@ -61,11 +61,13 @@ class AdaptiveSteps:
         return min(float(ends[-1]) if len(ends) else end, stop)
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
-        now, sideways = (history[-1].layer, history[-1].sideways) if history else (0.0, 0.0)
+        if not history:
+            return step.layer > self.shortest and (not step.stable or step.sideways > self._sway(step))
+        now, sideways = history[-1].layer, history[-1].sideways
         length = step.layer - now
         if not step.stable and all(earlier.stable for earlier in history):
-            return length > (self._bracket(now) * (1 + 1e-6) if history else self.shortest)
-        return length > self._briefest(now) * 2 and step.sideways - sideways > 3 * self._sway(sideways)
+            return length > self._bracket(now) * (1 + 1e-6)
+        return length > self._briefest(now) * 2 and step.sideways - sideways > 3 * self._sway(history[-1])
 
     def _bracket(self, now: float) -> float:
         """The longest step over which a crossing is interpolated."""
@@ -74,9 +76,13 @@ class AdaptiveSteps:
     def _briefest(self, now: float) -> float:
         return max(0.002 * now, 0.02) / self._refinement
 
-    def _sway(self, sideways: float) -> float:
-        """The sideways movement to allow in a step. The weight follows it one step late."""
-        return (0.015 * self._width + 0.1 * sideways) / self._refinement
+    def _sway(self, last: Step) -> float:
+        """The sideways movement to allow in a step.
+
+        The weight follows a movement one step late, which matters more as the margin shrinks.
+        """
+        margin = min(max((last.load_factor or 0) - 1, 0.5), 5)
+        return (0.025 * margin * self._width + 0.08 * last.sideways) / self._refinement
 
     def _length(self, history: Sequence[Step]) -> float:
         last = history[-1]
@@ -95,5 +101,5 @@ class AdaptiveSteps:
             length = min(length, max(0.6 * remaining / self._refinement, self._bracket(last.layer)))
         if before and last.sideways > before.sideways:
             speed = (last.sideways - before.sideways) / previous
-            length = min(length, max(self._sway(last.sideways) / speed, self._briefest(last.layer)))
+            length = min(length, max(self._sway(last) / speed, self._briefest(last.layer)))
         return length
