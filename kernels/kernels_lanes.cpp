@@ -186,7 +186,12 @@ template <int nodes, int points> struct Element {
 } // namespace
 
 const Kernels *kernelsFor(int nodes) {
-  return nodes == 8 ? &Element<8, 8>::kernels : nodes == 27 ? &Element<27, 27>::kernels : nullptr;
+  switch (nodes) {
+  case 8: return &Element<8, 8>::kernels;
+  case 20: return &Element<20, 14>::kernels;
+  case 27: return &Element<27, 27>::kernels;
+  default: return nullptr;
+  }
 }
 
 std::size_t rotateRange(const double *rotations, const double *tensors, double *rotated,

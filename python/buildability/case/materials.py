@@ -22,6 +22,7 @@ from buildability.case.fields import (
     Section,
     Stress,
 )
+from buildability.material.interface import Behaviour
 
 type Properties = dict[str, float | Curve]
 
@@ -80,7 +81,10 @@ class BuiltInLaw(Mix):
     def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:
         return [("young_modulus", self.young_modulus(ages) > 0, "must be greater than 0")]
 
-    def behaviour_properties(self) -> Properties:
+    def as_behaviour(self) -> Behaviour:
+        return Behaviour(self.behaviour, self._properties())
+
+    def _properties(self) -> Properties:
         """The behaviour's properties in its order. It ages straight lines itself."""
         values: Properties = {}
         rates: Properties = {}
@@ -220,13 +224,14 @@ class UserLaw(Mix):
     def curves(self) -> dict[str, Curve]:
         return {f"properties.{name}": curve for name, curve in self.properties.items()}
 
-    def behaviour_properties(self) -> Properties:
-        return {
+    def as_behaviour(self) -> Behaviour:
+        properties: Properties = {
             name: curve.initial
             if isinstance(curve, Linear) and curve.rate == 0
             else curve.later(self.initial_age)
             for name, curve in self.properties.items()
         }
+        return Behaviour(self.behaviour, properties, self.source, self.library)
 
 
 type Material = Elastic | VonMises | MohrCoulomb | UserLaw

@@ -110,7 +110,7 @@ class Printing(Section):
 
 class MeshSettings(Section):
     method: Annotated[Literal["auto", "voxel"], Word] = "auto"
-    element: Annotated[Literal["hex8", "hex27"], Word] | None = None
+    element: Annotated[Literal["hex8", "hex20", "hex27"], Word] | None = None
     divisions: tuple[Count, Count, Count] | None = None
     refinement: Annotated[Number, Field(ge=0.5, le=8)] = 1.0
     imperfection: Annotated[Number, Field(ge=-10, le=10)] = 1e-3

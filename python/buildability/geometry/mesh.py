@@ -11,13 +11,14 @@ from buildability.geometry.schedule import Schedule
 
 @dataclass(frozen=True)
 class PrintMesh:
-    """Hexahedra of 8 or 27 nodes, in any order, on a bed at z = 0.
+    """Hexahedra of 8, 20 or 27 nodes, in any order, on a bed at z = 0.
 
-    A cell's nodes are in tensor order: its first local axis runs fastest.
+    A cell's nodes are in tensor order: its first local axis runs fastest. A cell of 20
+    has none in its faces or at its centre.
     """
 
     nodes: Floats  # (nodes, 3)
-    cells: Integers  # (cells, 8 or 27)
+    cells: Integers  # (cells, 8, 20 or 27)
     first_layer: Integers  # of each cell, from zero
     layer_count: Integers  # how many layers each cell spans
     weight_factor: Floats  # the bead's volume over the meshed volume, in each cell
@@ -25,10 +26,6 @@ class PrintMesh:
     bead_width: float
     method: str  # swept, extruded or voxel
     warnings: tuple[str, ...] = ()
-
-    @property
-    def order(self) -> int:
-        return 1 if self.cells.shape[1] == 8 else 2
 
     @property
     def element(self) -> str:
@@ -42,24 +39,37 @@ class PrintMesh:
         return float(np.abs(determinants) @ cube @ self.weight_factor)
 
 
-def local_positions(order: int) -> Integers:
-    """Each node's place along a cell's three axes, from 0 to `order`."""
-    return np.array(list(product(range(order + 1), repeat=3)))[:, ::-1]
+def local_positions(nodes: int) -> Floats:
+    """Where each node of an element with this many lies in the unit cube."""
+    grid = np.array(list(product(np.linspace(0, 1, 2 if nodes == 8 else 3), repeat=3)))[:, ::-1]
+    return grid[(grid == 0.5).sum(axis=1) < 2] if nodes == 20 else grid
 
 
-def node_order(order: int, positions: Floats) -> Integers:
-    """Which of our nodes lies at each of these positions in the unit cube."""
-    return np.rint(np.asarray(positions) * order).astype(int) @ (order + 1) ** np.arange(3)
+def node_order(nodes: int, positions: Floats) -> Integers:
+    """Which of an element's nodes lies nearest to each of these positions in the unit cube."""
+    offsets = np.asarray(positions)[:, None] - local_positions(nodes)
+    return np.linalg.norm(offsets, axis=2).argmin(axis=1)
+
+
+def hexahedron_order(nodes: int) -> Integers:
+    """Our nodes in VTK's order, which up to 20 is Abaqus's and CalculiX's too."""
+    ring = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    between = (ring + np.roll(ring, -1, axis=0)) / 2
+    levels = ((ring, 0), (ring, 1), (between, 0), (between, 1), (ring, 0.5))
+    positions = [(*point, z) for points, z in levels for point in points]
+    faces = [0.5 + side * axis for axis in np.eye(3) for side in (-0.5, 0.5)]
+    return node_order(nodes, np.array([*positions, *faces, (0.5, 0.5, 0.5)])[:nodes])
 
 
 def jacobians(nodes: Floats, cells: Integers, samples: Floats) -> Floats:
     """The map's determinant in each cell, on the grid that `samples` spans in the unit cube."""
-    size = round(cells.shape[1] ** (1 / 3))
-    basis = np.linalg.inv(np.vander(np.linspace(0, 1, size), increasing=True))
-    powers = np.vander(samples, size, increasing=True)
-    value, slope = powers @ basis, (powers[:, :-1] * np.arange(1, size)) @ basis[1:]
+    positions = local_positions(cells.shape[1])
+    # Each node brings one monomial: a square along each axis on which it lies midway.
+    powers = np.where(positions == 0.5, 2, positions)
+    basis = np.linalg.inv((positions[:, None] ** powers).prod(axis=2))
+    grid = np.array(list(product(samples, repeat=3)))[:, None]
     a, b, c = (
-        np.kron(np.kron(z, y), x) @ nodes[cells]
-        for x, y, z in ((slope, value, value), (value, slope, value), (value, value, slope))
+        (powers @ axis * (grid ** np.maximum(powers - axis, 0)).prod(axis=2)) @ basis @ nodes[cells]
+        for axis in np.eye(3)
     )
     return np.einsum("cpi,cpi->cp", a, np.cross(b, c))

@@ -13,13 +13,13 @@ from buildability.case.load import Case
 from buildability.geometry.schedule import Schedule
 
 MAX_CELLS = 5_000_000
-# Of a whole run, factors included, by the element's order: measured on thin walls.
-BYTES_PER_CELL = {1: 25_000, 2: 250_000}
+# Of a whole run, factors included, by the element's nodes: measured on thin walls.
+BYTES_PER_CELL = {8: 25_000, 20: 140_000, 27: 250_000}
 
 
 @dataclass(frozen=True)
 class Resolution:
-    order: int
+    nodes: int  # of each cell
     divisions: tuple[int, int, int] | None
     refinement: float
     may_merge_layers: bool
@@ -27,9 +27,13 @@ class Resolution:
     @classmethod
     def of(cls, case: Case) -> "Resolution":
         mesh = case.mesh
-        order = 1 if mesh.element == "hex8" else 2
-        merges = order == 2 and not mesh.divisions and not case.solver.steps_per_layer
-        return cls(order, mesh.divisions, mesh.refinement, merges)
+        nodes = int((mesh.element or "hex20").removeprefix("hex"))
+        merges = nodes > 8 and not mesh.divisions and not case.solver.steps_per_layer
+        return cls(nodes, mesh.divisions, mesh.refinement, merges)
+
+    @property
+    def order(self) -> int:
+        return 1 if self.nodes == 8 else 2
 
     @property
     def fineness(self) -> float:
@@ -75,7 +79,7 @@ class Resolution:
         return [slice(a, b) for a, b in pairwise([*starts, len(layers)])]
 
     def check_size(self, cells: float) -> None:
-        needed = cells * BYTES_PER_CELL[self.order]
+        needed = cells * BYTES_PER_CELL[self.nodes]
         # Ranks may have a machine each.
         available = machine.memory_bytes() * machine.mpi_size()
         if cells > MAX_CELLS or needed > available:

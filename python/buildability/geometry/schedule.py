@@ -34,6 +34,11 @@ class Schedule:
     def duration(self) -> float:
         return float(self.knot_times[-1])
 
+    @property
+    def rises(self) -> bool:
+        """False where parts are printed one after another."""
+        return bool((np.diff(self.tops) > 0).all())
+
     def time(self, progress: float) -> float:
         """When this progress is first reached: before any wait there, when the print is weakest."""
         after = max(1, int(np.searchsorted(self.knot_progress, progress)))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from buildability.arrays import Flags, Floats, Integers
+from buildability.geometry.mesh import local_positions, node_order
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.schedule import Schedule
 
@@ -60,7 +61,8 @@ def stack(
     row, quad = np.nonzero(np.repeat(present, rows, axis=0))
     level = order * row[:, None] + np.arange(order + 1)
     numbers = level[:, :, None] * positions.shape[1] + plan.quads[quad][:, None, :]
-    used, cells = np.unique(numbers, return_inverse=True)
+    kept = node_order((order + 1) ** 3, local_positions(resolution.nodes))
+    used, cells = np.unique(numbers.reshape(len(row), -1)[:, kept], return_inverse=True)
     node_level, plan_node = np.divmod(used, positions.shape[1])
     nodes = np.column_stack([positions[node_level, plan_node], heights[node_level]])
     course = row // rows

@@ -20,7 +20,7 @@ class Body:
 
     def __init__(self, mesh: PrintMesh, comm: Any, threads: int = 1) -> None:
         self.mesh, self.comm = mesh, comm
-        self.element = Element(mesh.order, threads)
+        self.element = Element(mesh.cells.shape[1], threads)
         self.activation = Activation(mesh)
         self.domain = self._distribute()
         self.space = dolfinx.fem.functionspace(self.domain, self.element.ufl)

@@ -14,20 +14,9 @@ from buildability.solver.equilibrium import Newton, NoEquilibrium
 from buildability.solver.history import Step
 from buildability.solver.increment import Increment, cell_ages
 from buildability.solver.stability import PRECISE, ROUGH, Stability, assess
-from buildability.solver.state import State
+from buildability.solver.state import Progress, State
 from buildability.solver.stepping import AdaptiveSteps, FixedSteps
 from buildability.solver.system import PrintedSystem
-
-
-@dataclass(frozen=True)
-class Progress:
-    """All that the next step needs, and so all that a checkpoint holds."""
-
-    state: State
-    history: tuple[Step, ...] = ()
-    mode: Floats | None = None
-    first_yield: float | None = None
-    unstable_at: float = math.inf  # where a step that was taken back ended
 
 
 @dataclass

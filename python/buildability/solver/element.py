@@ -1,4 +1,4 @@
-"""The fully integrated hexahedra, and their compiled cell kernels."""
+"""The hexahedra, and their compiled cell kernels."""
 
 import ctypes
 from functools import cache
@@ -8,8 +8,10 @@ import numpy as np
 
 from buildability import machine
 from buildability.arrays import Floats, Integers
-from buildability.geometry.mesh import node_order
+from buildability.geometry.mesh import local_positions, node_order
 from buildability.solver.fenics import basix
+
+_HEXAHEDRON = basix.CellType.hexahedron
 
 
 @cache
@@ -22,21 +24,59 @@ def _kernels() -> Any:
     return library
 
 
-class Element:
-    """Isoparametric, with as many Gauss points as nodes."""
+def _nodal_serendipity() -> Any:
+    """hex20. Basix's own has moments on its edges, where an isoparametric cell needs nodes."""
+    span = basix.ufl.element("serendipity", "hexahedron", 2).basix_element
+    corners, entities = basix.geometry(_HEXAHEDRON), basix.topology(_HEXAHEDRON)
+    # One point at each vertex and in each edge; none in the faces or inside.
+    counts = [1, 1, 0, 0]
+    return basix.ufl.custom_element(
+        _HEXAHEDRON,
+        [],
+        span.wcoeffs,
+        [
+            [corners[entity].mean(axis=0, keepdims=True)[:count] for entity in of_dimension]
+            for count, of_dimension in zip(counts, entities)
+        ],
+        [
+            [np.ones((count, 1, count, 1))] * len(of_dimension)
+            for count, of_dimension in zip(counts, entities)
+        ],
+        0,
+        basix.MapType.identity,
+        basix.SobolevSpace.H1,
+        False,
+        1,
+        2,
+    )
 
-    def __init__(self, order: int, threads: int = 1) -> None:
-        self.threads = threads
-        self.ufl = basix.ufl.element("Lagrange", "hexahedron", order, shape=(3,))
+
+def _irons_rule() -> tuple[Floats, Floats]:
+    """14 points that are exact to degree five, and leave hex20 no hourglass mode."""
+    axes, corners = np.vstack([np.eye(3), -np.eye(3)]), 2 * local_positions(8) - 1
+    points = np.vstack([np.sqrt(19 / 30) * axes, np.sqrt(19 / 33) * corners])
+    return (points + 1) / 2, np.repeat([320 / 361, 121 / 361], [6, 8]) / 8
+
+
+class Element:
+    """Isoparametric. hex8 and hex27 have as many Gauss points as nodes."""
+
+    def __init__(self, nodes: int, threads: int = 1) -> None:
+        self.nodes, self.threads = nodes, threads
+        if nodes == 20:
+            self.ufl = basix.ufl.blocked_element(_nodal_serendipity(), shape=(3,))
+            self.gauss_points, self.weights = _irons_rule()
+        else:
+            order = 1 if nodes == 8 else 2
+            self.ufl = basix.ufl.element("Lagrange", "hexahedron", order, shape=(3,))
+            self.gauss_points, self.weights = basix.make_quadrature(_HEXAHEDRON, 2 * order)
         scalar = self.ufl.basix_element
-        self.nodes = scalar.dim
-        self.from_tensor_order = node_order(order, scalar.points)
-        self.gauss_points, weights = basix.make_quadrature(basix.CellType.hexahedron, 2 * order)
-        self.points = len(weights)
+        self.from_tensor_order = node_order(nodes, scalar.points)
+        self.points = len(self.weights)
 
         # The layout is described in kernels/hexahedron.hpp.
         basis = scalar.tabulate(1, self.gauss_points)[..., 0].transpose(2, 0, 1)
-        rows = np.vstack([weights, basis.reshape(-1, self.points)])
+        rows = np.vstack([self.weights, basis.reshape(-1, self.points)])
         tables = np.pad(rows, ((0, 0), (0, -self.points % 8)), mode="edge")
         tables[0, self.points :] = 0
         self.tables = tables.ravel()

@@ -1,5 +1,6 @@
 """Imports dolfinx, PETSc and SLEPc in the order, and with the settings, that they need."""
 
+# ruff: noqa: E402
 import os
 from contextlib import suppress
 
@@ -12,6 +13,11 @@ if machine.mpi_size() == 1:
 # The wheel must come first. Conda's dolfinx has no such module.
 with suppress(ModuleNotFoundError):
     import dolfinx_solver  # noqa: F401
+
+import petsc4py
+
+# PETSc would turn SIGTERM and a closed pipe into a crash report.
+petsc4py.init(["buildability", "-no_signal_handler"])
 
 import basix
 import basix.ufl

@@ -7,10 +7,8 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.material.interface import Backend, IntegrationFailure, Update
-from buildability.solver.state import State
+from buildability.solver.state import GRAVITY, State
 from buildability.solver.system import PrintedSystem
-
-GRAVITY = 9.81
 
 
 class InvertedCell(Exception):

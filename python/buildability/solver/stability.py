@@ -19,6 +19,8 @@ from buildability.solver.increment import activation, by_cell
 from buildability.solver.state import State
 from buildability.solver.system import PrintedSystem
 
+# The load factor of a print that no multiple of its stress would buckle.
+_OUT_OF_REACH = 1e12
 ROUGH, PRECISE = 5e-2, 1e-3
 
 
@@ -119,7 +121,7 @@ class _Search:
     def reserve(self, softening: Any, factor: Factor) -> float:
         """By how many times -K_G the factored matrix is from singular."""
         largest = self._largest(factor, softening)
-        return 1 / largest if largest > 0 else np.inf
+        return 1 / largest if largest > 1 / _OUT_OF_REACH else _OUT_OF_REACH
 
     def smallest(self, build: Callable[[], Any], factor: Factor | None) -> float:
         """The smallest eigenvalue of a matrix, given its factor if it is definite. Frees that."""

@@ -1,10 +1,14 @@
 """A converged state of the print. It never changes, so stepping back is free."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.solver.history import Step
+
+GRAVITY = 9.81
 
 
 @dataclass(frozen=True)
@@ -22,3 +26,14 @@ class State:
         still = np.zeros((nodes, 3))
         stress, internal = np.zeros((0, points, 6)), np.zeros((0, points, state_size))
         return cls(0.0, still, still, stress, internal, np.zeros((0, points, 6, 6)))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """All that the next step needs, and so all that a checkpoint holds."""
+
+    state: State
+    history: tuple[Step, ...] = ()
+    mode: Floats | None = None
+    first_yield: float | None = None
+    unstable_at: float = math.inf  # where a step that was taken back ended

@@ -91,10 +91,10 @@ class AdaptiveSteps:
         length = max(1, self._layers_per_width, 0.3 * last.layer) / self._refinement
         if not last.stable:
             length = self._bracket(last.layer)
-        elif last.load_factor and math.isfinite(last.load_factor):
+        elif last.load_factor:
             # A wall's load factor falls with the cube of its height; yielding can be faster.
             power = 3.0
-            if before and before.load_factor and math.isfinite(before.load_factor):
+            if before and before.load_factor:
                 fall = math.log(before.load_factor / last.load_factor)
                 power = min(max(fall / math.log(last.layer / before.layer), 2.0), 8.0)
             remaining = last.layer * (last.load_factor ** (1 / power) - 1)

@@ -1,0 +1,1 @@
+"""Runs the solver on a case, and turns its steps into a verdict."""

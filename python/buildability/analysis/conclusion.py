@@ -1,0 +1,117 @@
+"""Puts a run's steps into a result, with every caution that belongs to it."""
+
+import platform
+import sys
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from buildability.analysis.indicators import Indicators, first_failure
+from buildability.case.document import anchor_files
+from buildability.case.load import Case, as_written
+from buildability.case.materials import MohrCoulomb, UserLaw
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.result import Frame, Outcome, Result, spoken_time
+from buildability.solver.history import Step
+from buildability.version import VERSION
+
+
+def conclude(
+    case: Case,
+    mesh: PrintMesh,
+    backend: str,
+    history: Sequence[Step],
+    frames: Sequence[Frame],
+    indicators: Indicators,
+    notes: Sequence[str] = (),
+) -> Result:
+    schedule = mesh.schedule
+    reached = history[-1].layer if history else 0.0
+    outcome: Outcome = "stands" if reached == schedule.layers else "partial"
+    critical = None
+    if failure := first_failure(indicators):
+        critical, outcome = failure
+    end = reached if critical is None else critical
+
+    def at_end(name: str) -> float | None:
+        values = [getattr(step, name) for step in history]
+        if not values or None in values:
+            return None
+        return float(np.interp(end, [step.layer for step in history], values))
+
+    factors = [step.load_factor for step in history if step.layer <= end and step.load_factor]
+    return Result(
+        title=case.title,
+        outcome=outcome,
+        critical_layer=critical,
+        critical_time=None if critical is None else schedule.time(critical),
+        critical_height=None if critical is None else schedule.height(critical),
+        location=_location(mesh, frames, end, outcome) if failure and frames else None,
+        mobilisation=at_end("mobilisation"),
+        peak_von_mises=at_end("peak_von_mises") or 0.0,
+        load_factor=1.0 if outcome == "unstable" else min(factors, default=None),
+        layers=schedule.layers,
+        indicators=indicators,
+        backend=backend,
+        mesh={
+            "method": mesh.method,
+            "element": mesh.element,
+            "cells": len(mesh.cells),
+            "nodes": len(mesh.nodes),
+            "coarse": mesh.method == "voxel",
+        },
+        warnings=(*notes, *mesh.warnings, *_cautions(case, mesh, schedule.time(end), outcome)),
+        versions=_versions(),
+        inputs=anchor_files(as_written(case), case.path.parent) | {"title": case.title},
+        history=tuple(history),
+        _mesh=mesh,
+        _frames=tuple(frames),
+    )
+
+
+def _location(
+    mesh: PrintMesh, frames: Sequence[Frame], layer: float, outcome: Outcome
+) -> tuple[float, float, float]:
+    frame = next((frame for frame in frames if frame.layer >= layer), frames[-1])
+    printed = np.unique(mesh.cells[mesh.first_layer < frame.layer])
+    movement = frame.displacement[:, :2] if outcome == "deformation-limit" else frame.mode
+    x, y, z = mesh.nodes[printed[np.linalg.norm(movement[printed], axis=1).argmax()]].tolist()
+    # The top cells are there whole while their layers are still being printed.
+    return x, y, min(z, mesh.schedule.height(layer)) if mesh.schedule.rises else z
+
+
+def _cautions(case: Case, mesh: PrintMesh, duration: float, outcome: Outcome) -> Iterator[str]:
+    mix = case.material
+    age = mix.initial_age + duration
+    if mix.tested_up_to and age > mix.tested_up_to:
+        yield (
+            f"The print outlasts the tested ages: its base reaches {spoken_time(age)}, and the "
+            f"mix was tested up to {spoken_time(mix.tested_up_to)}."
+        )
+    if isinstance(mix, MohrCoulomb) and mix.dilatancy < mix.friction_angle:
+        yield (
+            "The dilatancy angle is below the friction angle, so the tangent is unsymmetric. "
+            "Stability is judged on its symmetric part (Hill's condition), a lower bound."
+        )
+    if isinstance(mix, UserLaw):
+        yield (
+            "Stability is judged on the symmetric part of this behaviour's tangent (Hill's "
+            "condition): a lower bound if the tangent is unsymmetric."
+        )
+    if mesh.element == "hex8" and mesh.method != "voxel":
+        yield (
+            "hex8 cells lock, and can promise about a tenth too many layers. "
+            "Leave out [mesh] for a converged answer."
+        )
+    if outcome == "diverged":
+        yield (
+            "The layer of divergence depends on the solver. Take it as the last layer that is "
+            "known to stand."
+        )
+
+
+def _versions() -> dict[str, str]:
+    versions = {"buildability": VERSION, "python": platform.python_version()}
+    for name in ("dolfinx", "petsc4py", "slepc4py", "numpy"):
+        versions[name] = str(getattr(sys.modules.get(name), "__version__", "unknown"))
+    return versions

@@ -1,0 +1,59 @@
+"""The layer at which each of the paper's indicators is met, and the verdict among them."""
+
+from collections.abc import Callable, Sequence
+
+from buildability.case.load import Case
+from buildability.case.materials import BuiltInLaw
+from buildability.case.sections import Wall
+from buildability.results.result import Outcome
+from buildability.solver.history import Step
+from buildability.solver.state import GRAVITY
+
+type Indicators = dict[str, float | None]
+
+_VERDICTS: dict[str, Outcome] = {
+    "detector": "unstable",
+    "deformation_limit": "deformation-limit",
+    "divergence": "diverged",
+}
+
+
+def crossings(history: Sequence[Step], sideways_limit: float) -> Indicators:
+    def predictor(step: Step) -> float | None:
+        return None if step.load_factor is None else step.load_factor - 1
+
+    return {
+        "detector": _crossing(history, lambda step: step.eigenvalue),
+        "predictor": _crossing(history, predictor),
+        "deformation_limit": _crossing(history, lambda step: sideways_limit - step.sideways),
+    }
+
+
+def _crossing(history: Sequence[Step], margin: Callable[[Step], float | None]) -> float | None:
+    """Where the margin first runs out, interpolated from the last step that has one."""
+    layer, left = 0.0, 0.0
+    for step in history:
+        value = margin(step)
+        if value is None:
+            continue
+        if value <= 0:
+            return layer + (step.layer - layer) * left / (left - value) if left else layer
+        layer, left = step.layer, value
+    return None
+
+
+def first_failure(indicators: Indicators) -> tuple[float, Outcome] | None:
+    met = [(indicators.get(name), outcome) for name, outcome in _VERDICTS.items()]
+    return min(((layer, outcome) for layer, outcome in met if layer is not None), default=None)
+
+
+def closed_form(case: Case) -> float | None:
+    """The buckling layer of a long elastic wall that does not age (Suiker 2018)."""
+    mix, printing = case.material, case.printing
+    if not (isinstance(case.geometry, Wall) and isinstance(mix, BuiltInLaw)):
+        return None
+    assert printing.bead_width and printing.layer_height
+    width = printing.bearing_width(printing.bead_width)
+    bending = float(mix.young_modulus(mix.initial_age)) * width**3 / (12 * (1 - mix.poisson_ratio**2))
+    weight = mix.density * GRAVITY * printing.bead_width
+    return 1.98635 * (bending / weight) ** (1 / 3) / printing.layer_height

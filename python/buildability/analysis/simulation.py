@@ -1,0 +1,136 @@
+"""One print, advanced step by step until it has a verdict. It writes no file."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from buildability import machine
+from buildability.analysis.conclusion import conclude
+from buildability.analysis.indicators import Indicators, closed_form, crossings, first_failure
+from buildability.arrays import MANDEL, Floats, von_mises
+from buildability.case.load import Case
+from buildability.errors import AnalysisError
+from buildability.geometry.mesh import PrintMesh
+from buildability.material.backends import open_backend
+from buildability.results.checkpoint import Checkpoint
+from buildability.results.result import Frame, Result
+from buildability.solver.body import Body
+from buildability.solver.driver import Printer
+from buildability.solver.equilibrium import NoEquilibrium
+from buildability.solver.history import Step
+from buildability.solver.increment import cell_ages
+from buildability.solver.state import Progress
+from buildability.solver.stepping import AdaptiveSteps, FixedSteps
+
+# Of a run with fixed steps, about this many are kept for viewing.
+_MAX_FRAMES = 60
+
+
+class Simulation:
+    """Every method must be called on all ranks of `comm`."""
+
+    def __init__(self, case: Case, mesh: PrintMesh, comm: Any) -> None:
+        self.case, self.mesh = case, mesh
+        threads, settings, mix = machine.thread_count(), case.solver, case.material
+        law = open_backend(mix.as_behaviour(), settings.backend, threads)
+        refinement = case.mesh.refinement
+        steps = (
+            FixedSteps(mesh, math.ceil(settings.steps_per_layer * refinement))
+            if settings.steps_per_layer
+            else AdaptiveSteps(mesh, refinement)
+        )
+        self.printer = Printer(
+            Body(mesh, comm, threads),
+            law,
+            mix.density,
+            mix.mobilisation,
+            steps,
+            settings.record_eigenvalues,
+        )
+        self.progress = self.printer.empty_bed()
+        self._frames: list[Frame] = []
+        self._divergence: float | None = None
+        self._notes: list[str] = []
+
+    def run(self) -> Iterator[Step]:
+        """Yields each step. Raises AnalysisError where the method itself fails."""
+        carry_on = self.case.solver.continue_past_failure
+        failed = self._has_failed()
+        if failed and not carry_on:
+            return
+        try:
+            with closing(self.printer.run(self.progress)) as steps:
+                for self.progress in steps:
+                    failed_before, failed = failed, self._has_failed()
+                    if failed != failed_before or self._wants_frame():
+                        self._frames.append(self._frame())
+                    yield self.progress.history[-1]
+                    if failed and not carry_on:
+                        return
+        except NoEquilibrium:
+            self._divergence = self.progress.state.progress
+        except AnalysisError as error:
+            if not failed:
+                raise
+            self._notes.append(f"After the failure, the run could not carry on: {error}.")
+
+    def result(self, notes: Sequence[str] = ()) -> Result:
+        """Partial, unless the run has reached a verdict."""
+        progress, frames = self.progress, self._frames
+        if progress.history and not (frames and frames[-1].layer == progress.state.progress):
+            frames = [*frames, self._frame()]
+        backend, notes = self.printer.law.name, [*notes, *self._notes]
+        return conclude(
+            self.case, self.mesh, backend, progress.history, frames, self._indicators(), notes
+        )
+
+    def checkpoint(self) -> Checkpoint:
+        whole = _map_cells(self.progress, self.printer.body.gather_cells)
+        return Checkpoint(self.mesh, whole, self._frames)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        body, reached = self.printer.body, checkpoint.progress.state.progress
+        self.progress = _map_cells(checkpoint.progress, lambda rows: body.own_cells(rows, reached))
+        self._frames = list(checkpoint.frames)
+
+    def _indicators(self) -> Indicators:
+        limit = self.case.solver.deformation_limit * self.mesh.bead_width
+        return crossings(self.progress.history, limit) | {
+            "divergence": self._divergence,
+            "first_yield": self.progress.first_yield,
+            "closed_form": closed_form(self.case),
+        }
+
+    def _has_failed(self) -> bool:
+        return first_failure(self._indicators()) is not None
+
+    def _wants_frame(self) -> bool:
+        now, last = self.progress.state.progress, self._frames[-1].layer if self._frames else 0
+        spacing = max(1, self.mesh.schedule.layers // _MAX_FRAMES)
+        return now // spacing > last // spacing
+
+    def _frame(self) -> Frame:
+        printer, state, mode = self.printer, self.progress.state, self.progress.mode
+        column, nothing = printer.law.hardening_column, np.zeros(state.stress.shape[:2])
+        mobilised = printer.mobilised(state)
+        mean_stress = printer.body.element.weights @ state.stress / MANDEL
+        by_cell = (
+            mean_stress[:, [0, 1, 2, 3, 5, 4]],
+            von_mises(state.stress).max(axis=1),
+            (nothing if column is None else state.internal[..., column]).max(axis=1),
+            (nothing if mobilised is None else mobilised).max(axis=1),
+            cell_ages(printer.system(state.progress), state.progress),
+        )
+        by_node = (state.displacement, np.zeros_like(state.displacement) if mode is None else mode)
+        arrays = (*by_node, *map(printer.body.gather_cells, by_cell))
+        return Frame(state.progress, *(array.astype(np.float32) for array in arrays))
+
+
+def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progress:
+    state = progress.state
+    stress, internal, tangent = map(change, (state.stress, state.internal, state.tangent))
+    return replace(progress, state=replace(state, stress=stress, internal=internal, tangent=tangent))

@@ -1,0 +1,87 @@
+"""The options and the output that several commands share."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from buildability import machine
+from buildability.errors import InputError
+
+if TYPE_CHECKING:
+    from buildability.case.load import Case
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, in TOML.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help='Change a value, as in printing.layer_time="30 s". No value removes the key.',
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The output folder. By default, one named after the input."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON in SI units.")]
+
+
+def assignments(entries: Iterable[str] | None, option: str) -> dict[str, str]:
+    pairs = [entry.partition("=") for entry in entries or ()]
+    for key, equals, _ in pairs:
+        if not equals or not key.strip():
+            raise InputError(f'{option} {key}: expected KEY=VALUE, as in printing.layer_time="30 s"')
+    return {key.strip(): value for key, _, value in pairs}
+
+
+def read_case(path: Path, settings: list[str] | None) -> "Case":
+    from buildability.case.document import parse_value
+    from buildability.case.load import load_case
+
+    changes = assignments(settings, "--set")
+    return load_case(path, {key: parse_value(value) for key, value in changes.items()})
+
+
+def output_folder(out: Path | None, source: Path, kind: str) -> Path:
+    return out or Path(f"{source.stem}-{kind}")
+
+
+def answer(as_json: bool, summary: dict[str, Any], words: object, folder: Path | None) -> None:
+    """Prints a command's outcome. Warnings go to standard error, and the verdict comes last."""
+    if machine.mpi_rank() > 0:
+        return
+    for warning in summary.get("warnings", ()):
+        print(f"warning: {warning}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    if folder:
+        page = folder / "report.html"
+        print(f"Report: {page}" if page.exists() else f"Written to {folder}")
+    print(words)
+
+
+@contextmanager
+def progress_bar(unit: str, stopped: str) -> Iterator[Callable[[float, int], None]]:
+    """Shows a bar on a terminal. If the work is interrupted, says `stopped` and exits."""
+    try:
+        if not sys.stderr.isatty() or machine.mpi_rank() > 0:
+            yield lambda done, total: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        label = progress.TextColumn(f"{{task.completed:.0f}}/{{task.fields[of]}} {unit}")
+        columns = (progress.BarColumn(), label, progress.TimeElapsedColumn())
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("", total=None, of="?")
+            yield lambda done, total: bar.update(task, completed=done, total=total, of=total)
+    except KeyboardInterrupt:
+        if machine.mpi_rank() == 0:
+            print(stopped, file=sys.stderr)
+        raise typer.Exit(1) from None

@@ -1,0 +1,47 @@
+"""The commands that hand out the package's own files."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from buildability import machine
+from buildability.errors import InputError
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="The case to write out.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+) -> None:
+    """List the bundled cases, or write one out with the files that it needs."""
+    folder = machine.data_folder("cases")
+    cases = {path.stem: tomllib.loads(path.read_text()) for path in sorted(folder.glob("*.toml"))}
+    if name is None:
+        for stem, case in cases.items():
+            print(f"{stem:24}{case['title']}")
+        return
+    name = name.lower().removesuffix(".toml")
+    if name not in cases:
+        close = difflib.get_close_matches(name, cases, n=3, cutoff=0.3) or cases
+        raise InputError(f'there is no example "{name}"; try {", ".join(close)}')
+    # A case's own files share its name.
+    files = {out / source.name: source.read_bytes() for source in folder.glob(f"{name}.*")}
+    try:
+        for target, data in files.items():
+            if target.exists() and target.read_bytes() != data:
+                raise InputError(f"{target} exists already: move it, or choose another --out")
+        out.mkdir(parents=True, exist_ok=True)
+        for target, data in files.items():
+            target.write_bytes(data)
+            print(f"Wrote {target}")
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there: {error.strerror}") from None
+
+
+def library(
+    umat: Annotated[bool, typer.Option("--umat", help="The UMAT library instead.")] = False,
+) -> None:
+    """Print the path of the native library, which has MFront's generic interface."""
+    print(machine.library_path("BUILDABILITY" if umat else "BuildabilityNative"))

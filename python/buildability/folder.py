@@ -1,0 +1,109 @@
+"""Writes output so that nothing is lost: no file of the user's, and no earlier result."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from buildability.errors import AnalysisError, InputError
+
+# Lists the files that we wrote. Only those are ever replaced or removed.
+_MANIFEST = ".buildability-files"
+_STAGING = ".buildability-partial-"
+
+
+class OutputFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Checks, before any long work, that these files can be written."""
+        self._refuse_foreign(names)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.path).close()
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot write there: {error.strerror}") from None
+
+    @contextmanager
+    def writing(self, replacing: str | None = None) -> Iterator[Path]:
+        """Gives an empty folder to fill. Only when all is written do its files move in.
+
+        Our older files that match the pattern `replacing` are then removed.
+        """
+        staging = self.path / f"{_STAGING}{os.getpid()}"
+        try:
+            self._clear_abandoned()
+            staging.mkdir(parents=True)
+            yield staging
+            files = [path for path in sorted(staging.rglob("*")) if path.is_file()]
+            names = [str(path.relative_to(staging)) for path in files]
+            self._refuse_foreign(names)
+            ours = self._ours()
+            (staging / _MANIFEST).write_text(json.dumps(sorted(ours.union(names)), indent=0))
+            for name in (_MANIFEST, *names):
+                with (staging / name).open("rb") as stream:
+                    os.fsync(stream.fileno())
+            for name in (_MANIFEST, *names):
+                (self.path / name).parent.mkdir(exist_ok=True)
+                (staging / name).replace(self.path / name)
+            for name in ours.difference(names):
+                if replacing and Path(name).match(replacing):
+                    (self.path / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise AnalysisError(
+                f"{self.path}: cannot write there: {error.strerror or error}. "
+                "Earlier results in it are untouched"
+            ) from None
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+    def remove(self, name: str) -> None:
+        if name in self._ours():
+            (self.path / name).unlink(missing_ok=True)
+
+    def _ours(self) -> set[str]:
+        try:
+            names = json.loads((self.path / _MANIFEST).read_text())
+            inside = (name for name in names if ".." not in name and not name.startswith("/"))
+            return {name for name in inside if (self.path / name).exists()}
+        except (OSError, ValueError, TypeError):
+            return set()
+
+    def _refuse_foreign(self, names: Iterable[str]) -> None:
+        ours = self._ours()
+        for name in names:
+            if name not in ours and os.path.lexists(self.path / name):
+                raise InputError(
+                    f"{self.path / name} is not ours to replace: move it, or choose another --out"
+                )
+
+    def _clear_abandoned(self) -> None:
+        """Removes what a killed run left half written."""
+        for path in self.path.glob(f"{_STAGING}*"):
+            process = path.name.removeprefix(_STAGING)
+            if process == str(os.getpid()) or not Path("/proc", process).exists():
+                with suppress(OSError):
+                    shutil.rmtree(path)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table in which text stays text, even if a spreadsheet would take it for a formula."""
+
+    def cell(value: object) -> object:
+        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if risky else value
+
+    stream = io.StringIO()
+    csv.writer(stream).writerows([cell(value) for value in row] for row in (header, *rows))
+    return stream.getvalue()
+
+
+def write_text(path: Path, text: str) -> None:
+    # A file name that is not valid Unicode may have found its way into the text.
+    path.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -1,0 +1,1 @@
+"""Results and studies to files, plots and a page."""

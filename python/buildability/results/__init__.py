@@ -1,0 +1,1 @@
+"""What a run finds, and how it is stored and read back."""

@@ -1,0 +1,79 @@
+"""All that is needed to continue a run, whatever the number of ranks."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from buildability.case.load import Case, as_written
+from buildability.errors import InputError
+from buildability.geometry.mesh import PrintMesh
+from buildability.results import archive
+from buildability.results.result import Frame
+from buildability.solver.history import Step
+from buildability.solver.state import Progress, State
+
+CHECKPOINT = "checkpoint.npz"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """It keeps its mesh, so it stays valid when a later version meshes differently."""
+
+    mesh: PrintMesh
+    progress: Progress  # its state covers all printed cells, in mesh order
+    frames: list[Frame]
+
+
+def fingerprint(case: Case) -> dict[str, Any]:
+    """The case's values by dotted key, with each file's contents in place of its name."""
+
+    def entries(prefix: str, table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            if isinstance(value, dict):
+                yield from entries(f"{prefix}{key}.", value)
+            else:
+                yield f"{prefix}{key}", value
+
+    values = dict(entries("", as_written(case)))
+    values.pop("title", None)
+    for section in ("geometry", "material"):
+        for key, value in getattr(case, section):
+            if isinstance(value, Path) and value.is_file():
+                with value.open("rb") as stream:
+                    values[f"{section}.{key}"] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return values
+
+
+def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoint) -> None:
+    progress = checkpoint.progress
+    header = {
+        "case": identity,
+        "history": [asdict(step) for step in progress.history],
+        "first_yield": progress.first_yield,
+    }
+    arrays = archive.flatten("state", progress.state) | {"unstable_at": progress.unstable_at}
+    if progress.mode is not None:
+        arrays["mode"] = progress.mode
+    archive.write_archive(path, header, checkpoint.mesh, checkpoint.frames, **arrays)
+
+
+def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
+    with archive.open_archive(path) as (header, arrays):
+        stored = header["case"]
+        if changed := [key for key in identity | stored if identity.get(key) != stored.get(key)]:
+            raise InputError(
+                f"{path}: the case has changed since this checkpoint ({', '.join(changed)}). "
+                "Undo that, or run without --resume to start again"
+            )
+        progress = Progress(
+            archive.unflatten("state", State, arrays),
+            tuple(Step(**step) for step in header["history"]),
+            arrays.get("mode"),
+            header["first_yield"],
+            float(arrays["unstable_at"]),
+        )
+        return Checkpoint(
+            archive.read_mesh(header, arrays), progress, archive.read_frames(header, arrays)
+        )

@@ -1,0 +1,107 @@
+"""The result of one simulated print."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+from buildability.arrays import Floats
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.charts import draw, history_charts
+from buildability.solver.history import Step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+type Outcome = Literal["stands", "unstable", "deformation-limit", "diverged", "partial"]
+
+_CRITERIA = {
+    "unstable": "it loses its stability",
+    "deformation-limit": "it moves sideways past the deformation limit",
+    "diverged": "no equilibrium is found, even in the shortest step",
+}
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The printed part at one step. Cell fields have a row per printed cell, in mesh order."""
+
+    layer: float
+    displacement: Floats
+    mode: Floats
+    stress: Floats  # the cell's mean: xx, yy, zz, xy, yz, xz
+    von_mises: Floats  # this and the next two are the cell's largest
+    hardening: Floats
+    mobilisation: Floats
+    age: Floats
+
+
+@dataclass(frozen=True)
+class Result:
+    """A verdict and the numbers behind it, in SI units. What does not apply is None.
+
+    Layers count from the empty bed: 19.4 is two fifths of the way through the twentieth.
+    """
+
+    title: str
+    outcome: Outcome
+    critical_layer: float | None
+    critical_time: float | None
+    critical_height: float | None
+    location: tuple[float, float, float] | None  # of the largest movement in the failure
+    mobilisation: float | None  # this and the next are at failure, else at the end
+    peak_von_mises: float
+    load_factor: float | None  # the smallest during the print
+    layers: int
+    indicators: dict[str, float | None]  # the layer at which each is met
+    backend: str
+    mesh: dict[str, Any]
+    warnings: tuple[str, ...]
+    versions: dict[str, str]
+    inputs: dict[str, Any] = field(repr=False)
+    history: tuple[Step, ...] = field(repr=False)
+    _mesh: PrintMesh = field(repr=False, compare=False)
+    _frames: tuple[Frame, ...] = field(repr=False, compare=False)
+
+    @property
+    def stands(self) -> bool:
+        """True only if the whole print was simulated and met no criterion of failure."""
+        return self.outcome == "stands"
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        entries = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        return {"format": FORMAT, **entries, "partial": self.outcome == "partial"}
+
+    def plot(self) -> "Figure":
+        """μ₁, the load factor and the sideways movement against the layer."""
+        return draw(history_charts(self.history, self.critical_layer))
+
+    def __str__(self) -> str:
+        if self.outcome == "partial":
+            reached = self.history[-1].layer if self.history else 0
+            return (
+                f"No verdict: this result is partial. The run stopped at layer {reached:.1f} "
+                f"of {self.layers}."
+            )
+        if self.stands:
+            margin = (
+                f", with a buckling load factor of {self.load_factor:.2f} at its weakest"
+                if self.load_factor
+                else ""
+            )
+            return f"The print stands: all {self.layers} layers{margin}."
+        assert self.critical_height is not None and self.critical_time is not None
+        return (
+            f"The print fails at layer {self.critical_layer:.1f} of {self.layers}, "
+            f"{self.critical_height * 1e3:.0f} mm high and {spoken_time(self.critical_time)} "
+            f"after the start: {_CRITERIA[self.outcome]}."
+        )
+
+
+def spoken_time(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {rest} s" if minutes else f"{seconds:.3g} s"

@@ -1,0 +1,169 @@
+"""The public call: a case to its result, with files, checkpoints and a clean stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from buildability import machine
+from buildability.case.load import Case
+from buildability.errors import AnalysisError, InputError
+from buildability.folder import OutputFolder
+from buildability.geometry.build import build_mesh
+from buildability.report.saving import RUN_FILES, save
+from buildability.results.checkpoint import (
+    CHECKPOINT,
+    fingerprint,
+    read_checkpoint,
+    write_checkpoint,
+)
+from buildability.results.result import Result
+from buildability.results.storage import ARCHIVE
+
+if TYPE_CHECKING:
+    from buildability.analysis.simulation import Simulation
+
+_CHECKPOINT_SECONDS = 3.0
+
+
+def simulate(
+    case: Case,
+    *,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    progress: Callable[[float, int], None] | None = None,
+) -> Result:
+    """Prints the case until it fails or is complete.
+
+    With `out`, the result and its report go to that folder, and a long run keeps a checkpoint
+    there, from which `resume` continues. `progress` is called with the layers done and planned.
+    Under mpiexec, call it on every rank.
+
+    Raises InputError for a case that cannot be run, and AnalysisError if the method fails.
+    Ctrl-C and SIGTERM raise KeyboardInterrupt. In the last two cases `out` gets a partial result.
+    """
+    if resume and out is None:
+        raise InputError("resume needs `out`, the folder that holds the checkpoint")
+    folder, identity = OutputFolder(out) if out is not None else None, fingerprint(case)
+    start = None
+    if folder and resume and (folder.path / CHECKPOINT).exists():
+        start = read_checkpoint(folder.path / CHECKPOINT, identity)
+    mesh = start.mesh if start else build_mesh(case)
+    if folder:
+        _on_first_rank(lambda: folder.claim([*RUN_FILES, CHECKPOINT]))
+
+    with _stop_requests() as stop:
+        # Only now, so that bad input is refused before the slow imports.
+        from buildability.analysis.simulation import Simulation
+
+        simulation = Simulation(case, mesh, _world())
+        simulation.printer.poll = lambda: _raise_if(stop)
+        if start:
+            simulation.restore(start)
+        keeper = _Keeper(simulation, folder, identity) if folder else None
+        try:
+            for step in simulation.run():
+                if progress:
+                    progress(step.layer, mesh.schedule.layers)
+                if keeper:
+                    keeper.checkpoint_if_due()
+        except KeyboardInterrupt:
+            if keeper:
+                keeper.save_partial("The run was interrupted; --resume continues it.")
+            raise
+        except AnalysisError as error:
+            # Another rank may not have seen the error, and would not join in.
+            if keeper and machine.mpi_size() == 1:
+                keeper.save_partial(f"The analysis failed: {error}.")
+            raise
+        result = simulation.result()
+        if folder:
+            _on_first_rank(lambda: (save(result, folder.path), folder.remove(CHECKPOINT)))
+    return result
+
+
+class _Keeper:
+    """Keeps the work done so far on disk."""
+
+    def __init__(
+        self, simulation: "Simulation", folder: OutputFolder, identity: dict[str, Any]
+    ) -> None:
+        self._simulation, self._folder, self._identity = simulation, folder, identity
+        self._due = time.monotonic() + _CHECKPOINT_SECONDS
+
+    def checkpoint_if_due(self) -> None:
+        started = time.monotonic()
+        if _world().bcast(started >= self._due):
+            self._checkpoint()
+            # Checkpoints get at most a twentieth of the run.
+            now = time.monotonic()
+            self._due = now + max(_CHECKPOINT_SECONDS, 20 * (now - started))
+
+    def save_partial(self, cause: str) -> None:
+        path = Path(self._folder.path)
+        result = self._simulation.result([cause])
+        if result.history:
+            self._checkpoint()
+        # A run that has done nothing yet does not replace an earlier result.
+        _on_first_rank(
+            lambda: save(result, path) if result.history or not (path / ARCHIVE).exists() else None
+        )
+
+    def _checkpoint(self) -> None:
+        checkpoint = self._simulation.checkpoint()
+
+        def write() -> None:
+            with self._folder.writing() as staging:
+                write_checkpoint(staging / CHECKPOINT, self._identity, checkpoint)
+
+        _on_first_rank(write)
+
+
+def _world() -> Any:
+    from buildability.solver.fenics import MPI
+
+    return MPI.COMM_WORLD
+
+
+def _on_first_rank(action: Callable[[], object]) -> None:
+    """Does it once, and raises its error on every rank."""
+    failure = None
+    if machine.mpi_size() == 1 or _world().rank == 0:
+        try:
+            action()
+        except (InputError, AnalysisError) as error:
+            failure = error
+    if machine.mpi_size() > 1:
+        failure = _world().bcast(failure)
+    if failure:
+        raise failure
+
+
+@contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    """Turns the first Ctrl-C or SIGTERM into a request, which is met between solves."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+
+    def request(number: int, _: object) -> None:
+        stop.set()
+        if number == signal.SIGINT:
+            signal.signal(number, signal.SIG_DFL)
+
+    earlier = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def _raise_if(stop: threading.Event) -> None:
+    if _world().allreduce(int(stop.is_set())):
+        raise KeyboardInterrupt
