@@ -1,4 +1,5 @@
 # Builds the .mfront files with an installed TFEL, once per interface that it offers.
+# Level 0 optimises without -march=native, so the libraries are portable.
 find_program(MFRONT mfront HINTS "$ENV{TFELHOME}/bin")
 if(NOT MFRONT)
   message(STATUS "mfront not found: building the native libraries only")
@@ -24,7 +25,7 @@ foreach(interface generic abaqus calculix aster)
   file(MAKE_DIRECTORY "${folder}")
   add_custom_command(
     OUTPUT "${library}"
-    COMMAND "${MFRONT}" --obuild --interface=${interface} ${laws}
+    COMMAND "${MFRONT}" --obuild=level0 --interface=${interface} ${laws}
     DEPENDS ${laws}
     WORKING_DIRECTORY "${folder}"
     VERBATIM)

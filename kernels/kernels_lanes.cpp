@@ -207,9 +207,9 @@ std::size_t rotateRange(const double *rotations, const double *tensors, double *
         for (int k = 0; k < 3; ++k) product[i][j] += r[3 * i + k] * tensor[mandelIndex[k][j]];
     for (int i = 0; i < 3; ++i)
       for (int j = i; j < 3; ++j)
-        tensor[mandelIndex[i][j]] = (i == j ? 1 : sqrt2) * (product[i][0] * r[3 * j] +
-                                                            product[i][1] * r[3 * j + 1] +
-                                                            product[i][2] * r[3 * j + 2]);
+        tensor[mandelIndex[i][j]] =
+            (i == j ? 1 : sqrt2) * (product[i][0] * r[3 * j] + product[i][1] * r[3 * j + 1] +
+                                    product[i][2] * r[3 * j + 2]);
     for (int lane = 0; lane < used; ++lane)
       for (int i = 0; i < 6; ++i) rotated[6 * (first + lane) + i] = tensor[i][lane];
   }

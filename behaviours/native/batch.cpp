@@ -7,12 +7,10 @@ BUILDABILITY_DECLARE(std::size_t integrateRange(int, const Batch &, std::size_t,
 }
 
 // The number of properties picks the law. Returns the number of points that failed.
-BUILDABILITY_EXPORT std::size_t
-buildability_integrate(int propertyCount, std::size_t points, const double *properties,
-                       std::size_t propertyStride, const double *timeStep,
-                       const double *strainIncrement, const double *oldStress,
-                       const double *oldState, double *stress, double *state, double *tangent,
-                       int threads) {
+BUILDABILITY_EXPORT std::size_t buildability_integrate(
+    int propertyCount, std::size_t points, const double *properties, std::size_t propertyStride,
+    const double *timeStep, const double *strainIncrement, const double *oldStress,
+    const double *oldState, double *stress, double *state, double *tangent, int threads) {
   using namespace buildability;
   const Batch batch{properties, propertyStride, timeStep, strainIncrement, oldStress,
                     oldState,   stress,         state,    tangent};

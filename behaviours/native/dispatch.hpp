@@ -15,13 +15,22 @@
 // Declares a function that is compiled once per instruction set, and picks one.
 #ifdef BUILDABILITY_X86
 #define BUILDABILITY_DECLARE(declaration)                                                          \
-  namespace baseline { declaration; }                                                              \
-  namespace avx2 { declaration; }                                                                  \
-  namespace avx512 { declaration; }
+  namespace baseline {                                                                             \
+  declaration;                                                                                     \
+  }                                                                                                \
+  namespace avx2 {                                                                                 \
+  declaration;                                                                                     \
+  }                                                                                                \
+  namespace avx512 {                                                                               \
+  declaration;                                                                                     \
+  }
 #define BUILDABILITY_PICK(name)                                                                    \
   (widestVector() == 8 ? avx512::name : widestVector() == 4 ? avx2::name : baseline::name)
 #else
-#define BUILDABILITY_DECLARE(declaration) namespace baseline { declaration; }
+#define BUILDABILITY_DECLARE(declaration)                                                          \
+  namespace baseline {                                                                             \
+  declaration;                                                                                     \
+  }
 #define BUILDABILITY_PICK(name) baseline::name
 #endif
 

@@ -20,8 +20,8 @@ public:
   explicit SmoothedMohrCoulomb(const double *properties)
       : sinPhi(std::sin(properties[5] * degree)), cosPhi(std::cos(properties[5] * degree)),
         sinPsi(std::sin(properties[6] * degree)), cosPsi(std::cos(properties[6] * degree)),
-        apex(properties[8]),
-        yieldSection(sinPhi, properties[7] * degree), flowSection(sinPsi, properties[7] * degree),
+        apex(properties[8]), yieldSection(sinPhi, properties[7] * degree),
+        flowSection(sinPsi, properties[7] * degree),
         admissible(properties[6] >= 0 && properties[6] <= properties[5] && properties[5] < 90 &&
                    properties[7] >= 0 && properties[7] < 30 && properties[8] >= 0 &&
                    yieldSection.isConvex() && flowSection.isConvex()) {}
@@ -76,16 +76,16 @@ private:
     Shape<Real> flow = law.flowSection.at(sine, cosine);
     // What `evaluate` derives from those. Pairs are radial and tangential components.
     Real q, mean, multiplier, yield, inverseRoot, plasticModulus;
-    Real inverse[2][2];                // of I + gamma hess(H)
-    Real drift[2];                     // -dx/dgamma, over q
-    Real normal[2];                    // dF/dx
-    Real multiplierSlope, yieldSlope;  // by gamma
+    Real inverse[2][2];               // of I + gamma hess(H)
+    Real drift[2];                    // -dx/dgamma, over q
+    Real normal[2];                   // dF/dx
+    Real multiplierSlope, yieldSlope; // by gamma
 
     Return(const SmoothedMohrCoulomb &law_, const Moduli<Real> &elastic_,
            const Hardening<Real> &cohesion_, Real hardening, const Split<Real> &trial_,
            const Principal<Real> &principal_)
-        : law(law_), elastic(elastic_), cohesion(cohesion_), oldHardening(hardening),
-          trial(trial_), principal(principal_) {
+        : law(law_), elastic(elastic_), cohesion(cohesion_), oldHardening(hardening), trial(trial_),
+          principal(principal_) {
       evaluate();
     }
 

@@ -105,10 +105,13 @@ extern "C" BUILDABILITY_UMAT(
   using namespace buildability;
   if (*ndi != 3) stop("plane stress, shells and beams are not supported: NDI must be 3", *ndi);
   if (*ntens != 6 && *ntens != 4) stop("NTENS must be 6 or 4", *ntens);
-  const Increment increment{stress, statev, ddsdde, sse, spd, dstran, props, *dtime, *ntens, *nstatv};
+  const Increment increment{stress, statev, ddsdde, sse,    spd,
+                            dstran, props,  *dtime, *ntens, *nstatv};
   bool converged = false;
   switch (*nprops) {
-  case SmoothedMohrCoulomb::propertyCount: converged = advance<SmoothedMohrCoulomb>(increment); break;
+  case SmoothedMohrCoulomb::propertyCount:
+    converged = advance<SmoothedMohrCoulomb>(increment);
+    break;
   case AgeingVonMises::propertyCount: converged = advance<AgeingVonMises>(increment); break;
   case AgeingElasticity::propertyCount: converged = advance<AgeingElasticity>(increment); break;
   default: stop("NPROPS must be 14 (Mohr-Coulomb), 10 (von Mises) or 4 (elastic)", *nprops);

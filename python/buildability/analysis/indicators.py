@@ -54,6 +54,8 @@ def closed_form(case: Case) -> float | None:
         return None
     assert printing.bead_width and printing.layer_height
     width = printing.bearing_width(printing.bead_width)
-    bending = float(mix.young_modulus(mix.initial_age)) * width**3 / (12 * (1 - mix.poisson_ratio**2))
+    bending = (
+        float(mix.young_modulus(mix.initial_age)) * width**3 / (12 * (1 - mix.poisson_ratio**2))
+    )
     weight = mix.density * GRAVITY * printing.bead_width
     return 1.98635 * (bending / weight) ** (1 / 3) / printing.layer_height

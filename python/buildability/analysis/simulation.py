@@ -133,4 +133,6 @@ class Simulation:
 def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progress:
     state = progress.state
     stress, internal, tangent = map(change, (state.stress, state.internal, state.tangent))
-    return replace(progress, state=replace(state, stress=stress, internal=internal, tangent=tangent))
+    return replace(
+        progress, state=replace(state, stress=stress, internal=internal, tangent=tangent)
+    )

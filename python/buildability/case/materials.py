@@ -55,7 +55,7 @@ class Mix(Section):
                 raise Refusal(
                     f"material.{key}",
                     f"{requirement}, but ageing breaks that at an age of "
-                    f"{ages[holds.argmin()]:.4g} s, and the print lasts {duration:.4g} s",
+                    f"{ages[holds.argmin()]:.4g} s, and it is needed up to {ages[-1]:.4g} s",
                 )
 
     def _limits(self, ages: Floats) -> list[tuple[str, np.ndarray, str]]:

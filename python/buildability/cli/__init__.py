@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from buildability import machine
-from buildability.cli import files, prints
+from buildability.cli import files, materials, prints
 from buildability.errors import AnalysisError, InputError
 from buildability.version import VERSION
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (prints.run, files.example, files.library):
+for command in (prints.run, materials.point, materials.export, files.example, files.library):
     app.command()(command)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from buildability import machine
+from buildability import machine, units
 from buildability.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ def assignments(entries: Iterable[str] | None, option: str) -> dict[str, str]:
     pairs = [entry.partition("=") for entry in entries or ()]
     for key, equals, _ in pairs:
         if not equals or not key.strip():
-            raise InputError(f'{option} {key}: expected KEY=VALUE, as in printing.layer_time="30 s"')
+            raise InputError(
+                f'{option} {key}: expected KEY=VALUE, as in printing.layer_time="30 s"'
+            )
     return {key.strip(): value for key, _, value in pairs}
 
 
@@ -45,6 +47,17 @@ def read_case(path: Path, settings: list[str] | None) -> "Case":
 
     changes = assignments(settings, "--set")
     return load_case(path, {key: parse_value(value) for key, value in changes.items()})
+
+
+def quantity(text: str, dimension: units.Dimension, option: str) -> float:
+    """The SI value of an option, which must not be negative."""
+    try:
+        value = units.to_si(text, dimension)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if value < 0:
+        raise InputError(f"{option}: must not be negative")
+    return value
 
 
 def output_folder(out: Path | None, source: Path, kind: str) -> Path:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import platform
 import re
 import shutil
 import subprocess
@@ -45,8 +44,7 @@ def compile_behaviour(source: Path) -> Path:
     if mfront is None:
         raise InputError(f"{source}: compiling it needs mfront on the PATH; {INSTALL_GUIDES}")
     text = read_text(source, limit_mb=5)
-    # mfront tunes for the processor, and a cluster's nodes may share one cache.
-    origin = [platform.node(), mfront, str(Path(mfront).stat().st_mtime_ns), text]
+    origin = [mfront, str(Path(mfront).stat().st_mtime_ns), text]
     origin += [read_text(path, limit_mb=5) for path in _imported_files(source, text, set())]
     digest = hashlib.sha256("\0".join(origin).encode()).hexdigest()[:20]
     library = machine.cache_folder() / f"behaviour-{digest}.so"
@@ -78,7 +76,8 @@ def _build(mfront: str, source: Path, text: str, folder: Path) -> Path:
     # The copy has a plain name and encoding, whatever the original's are.
     (folder / "law.mfront").write_text(text, encoding="utf-8")
     (folder / "beside").symlink_to(source.resolve().parent)
-    command = [mfront, "--obuild", "--interface=generic", "--search-path=beside"]
+    # Level 0 optimises without -march=native, so the library runs on every node of a cluster.
+    command = [mfront, "--obuild=level0", "--interface=generic", "--search-path=beside"]
     path = f"{Path(mfront).parent}{os.pathsep}{os.environ.get('PATH', '')}"
     run = subprocess.run(
         [*command, "-I", "../beside", "law.mfront"],

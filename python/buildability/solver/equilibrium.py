@@ -54,9 +54,7 @@ class Newton:
         return trial
 
     def _first_trial(self, step: Increment) -> Trial:
-        """The last step's movement, continued."""
-        start = step.start
-        guess = step.system.from_nodes(start.rate) * (step.progress - start.progress)
+        guess = step.continued()
         try:
             return step.evaluate(guess, with_tangent=not self._factor)
         except (InvertedCell, IntegrationFailure):
@@ -96,9 +94,14 @@ class Newton:
                 history = np.array(changes[-_MEMORY:])
                 gram = total(history @ history.T)
                 scale = 1 / np.sqrt(np.diag(gram) + 1e-300)
-                weights = scale * np.linalg.lstsq(
-                    scale[:, None] * gram * scale, scale * total(history @ residual), rcond=1e-10
-                )[0]
+                weights = (
+                    scale
+                    * np.linalg.lstsq(
+                        scale[:, None] * gram * scale,
+                        scale * total(history @ residual),
+                        rcond=1e-10,
+                    )[0]
+                )
                 unknowns = unknowns - weights @ np.array(moves[-_MEMORY:])
                 residual = residual - weights @ history
             try:

@@ -65,12 +65,14 @@ class Increment:
         self._loads[:, -1] = self._chi[:, 0] * weight
         self._weight_norm = system.norm(system.residual(self._loads))
 
+    def continued(self) -> Floats:
+        """The unknowns if the print went on moving as in the step before."""
+        return self.system.from_nodes(self.start.rate) * (self.progress - self.start.progress)
+
     def evaluate(self, unknowns: Floats, with_tangent: bool = False) -> Trial:
         """Raises InvertedCell or IntegrationFailure, on all ranks alike."""
         system = self.system
-        strain, half_rotation, inverted = self._element.midpoint_kinematics(
-            self._coordinates, system.at_dofs(unknowns), system.cell_dofs
-        )
+        strain, half_rotation, inverted = self._kinematics(unknowns)
         if system.body.total(inverted):
             raise InvertedCell
         stress, internal = self._turned(half_rotation, self._stress, self._internal)
@@ -90,7 +92,7 @@ class Increment:
 
     def stiffness(self, trial: Trial) -> Any:
         tangent = self._chi * by_cell(self._tangent(trial), len(self._chi))
-        return self.system.material_stiffness(tangent, self.law.behaviour.symmetric)
+        return self.system.stiffness(tangent, symmetric=self.law.behaviour.symmetric)
 
     def accept(self, trial: Trial) -> State:
         """Turns the stress out of the midpoint frame, and advances the mesh."""
@@ -114,6 +116,10 @@ class Increment:
         if column is None:
             return None
         rows = np.flatnonzero(trial.update.state[:, column] > 0)
+        # The step's own strain is partly plastic. The step before gives the elastic one.
+        strain = trial.strain
+        if self.start.progress and self.system.body.total(len(rows)):
+            strain = self._kinematics(self.continued())[0]
         elastic, plastic = 0.0, 1.0 if len(rows) else np.inf
         for _ in range(8 if len(rows) else 0):
             share = (elastic + plastic) / 2
@@ -121,7 +127,12 @@ class Increment:
             age = self._age[rows] - self._elapsed[rows] + elapsed
             try:
                 update = self.law.integrate(
-                    self._stress[rows], self._internal[rows], share * trial.strain[rows], age, elapsed, False
+                    self._stress[rows],
+                    self._internal[rows],
+                    share * strain[rows],
+                    age,
+                    elapsed,
+                    False,
                 )
             except IntegrationFailure:
                 break
@@ -133,6 +144,11 @@ class Increment:
         share = min(self.system.body.comm.allgather(plastic))
         start = self.start.progress
         return start + share * (self.progress - start) if share <= 1 else None
+
+    def _kinematics(self, unknowns: Floats) -> tuple[Floats, Floats, int]:
+        return self._element.midpoint_kinematics(
+            self._coordinates, self.system.at_dofs(unknowns), self.system.cell_dofs
+        )
 
     def _tangent(self, trial: Trial) -> Floats:
         tangent = trial.update.tangent

@@ -5,8 +5,9 @@ far, and each is sought as the largest of a definite problem, so none can be pas
 """
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,39 +51,33 @@ def assess(
     if not symmetric:
         # Hill's condition, a lower bound for an unsymmetric tangent.
         tangent = (tangent + tangent.swapaxes(2, 3)) / 2
-    with ExitStack() as cleanup:
-        material = system.material_stiffness(chi * by_cell(tangent, len(chi)), symmetric=True)
-        cleanup.callback(material.destroy)
-        softening = system.geometric_stiffness(-chi * by_cell(state.stress, len(chi)))
-        cleanup.callback(softening.destroy)
+    tangent, stress = (chi * by_cell(values, len(chi)) for values in (tangent, state.stress))
+    total, material = partial(system.stiffness, tangent, stress), partial(system.stiffness, tangent)
 
-        def stiffness(load: float) -> Any:
-            matrix = material.copy()
-            matrix.axpy(-load, softening, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            return matrix
+    factor = _if_definite(total())
+    stable = factor is not None
+    if factor and tolerance is None:
+        factor.close()
+        return Stability(stable=True)
 
-        factor = _if_definite(stiffness(1))
-        stable = factor is not None
-        if factor and tolerance is None:
-            factor.close()
-            return Stability(stable=True)
-
-        tolerance = tolerance or ROUGH
-        search = _Search(system, tolerance, guess)
-        material_eigenvalue = None
-        if factor:
-            load_factor = 1 + search.reserve(softening, factor)
-        eigenvalue = search.smallest(lambda: stiffness(1), factor)
-        mode = system.to_nodes(search.vector)
+    search = _Search(system, tolerance or ROUGH, guess)
+    softening = system.stiffness(stress=-stress)
+    if factor:
+        load_factor = 1 + search.reserve(softening, factor)
+    eigenvalue = search.smallest(total, factor)
+    mode = system.to_nodes(search.vector)
+    if not stable:
+        # Just past the crossing both problems share their mode, and this spares a factor.
+        work = search.quotient(softening)
+        load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
+    material_eigenvalue = None
+    if thorough:
+        unloaded = _if_definite(material())
         if not stable:
-            # Just past the crossing both problems share their mode, and this spares a factor.
-            work = search.quotient(softening)
-            load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
-        if thorough:
-            unloaded = _if_definite(stiffness(0))
-            if not stable:
-                load_factor = min(search.reserve(softening, unloaded), 1.0) if unloaded else 0.0
-            material_eigenvalue = search.smallest(lambda: stiffness(0), unloaded)
+            load_factor = min(search.reserve(softening, unloaded), 1.0) if unloaded else 0.0
+        material_eigenvalue = search.smallest(material, unloaded)
+    softening.destroy()
+
     mode = system.body.activation.carry(mode, state.progress)
     mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
     return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode)
@@ -116,6 +111,7 @@ class _Search:
         self._noise = system.from_nodes(
             np.random.default_rng(0).normal(size=system.body.mesh.nodes.shape)
         )
+        self._least_shift = 0.0
         self.vector = self._noise if guess is None else system.from_nodes(guess)
 
     def reserve(self, softening: Any, factor: Factor) -> float:
@@ -125,15 +121,18 @@ class _Search:
 
     def smallest(self, build: Callable[[], Any], factor: Factor | None) -> float:
         """The smallest eigenvalue of a matrix, given its factor if it is definite. Frees that."""
-        shift = 0.0
-        if factor is None:
+        if factor:
+            with closing(factor):
+                return self._largest(factor)
+        for _ in range(12):
             shift, factor = self._shift_below(build)
-        try:
-            value = self._largest(factor) - shift
-        finally:
-            factor.close()
+            with closing(factor):
+                value = self._largest(factor) - shift
+            # The tolerance is relative to the shift, so one that is far too large is done again.
+            if shift < max(10 * abs(value), 10 * self._least_shift):
+                break
         # The inertia has shown the sign, which rounding could flip right at the crossing.
-        return min(value, 0.0) if shift else value
+        return min(value, 0.0)
 
     def quotient(self, matrix: Any, of: Floats | None = None) -> float:
         """The Rayleigh quotient, by default of the last vector found."""
@@ -148,7 +147,8 @@ class _Search:
     def _shift_below(self, build: Callable[[], Any]) -> tuple[float, Factor]:
         """A shift that makes the matrix definite, and the shifted matrix's factor."""
         matrix = build()
-        shift = max(2 * abs(self.quotient(matrix)), 1e-12 * self.quotient(matrix, self._noise))
+        self._least_shift = 1e-12 * abs(self.quotient(matrix, self._noise))
+        shift = max(2 * abs(self.quotient(matrix)), self._least_shift)
         matrix.destroy()
         for _ in range(40):
             matrix = build()
@@ -178,7 +178,9 @@ class _Search:
         transform.getKSP().setType("preonly")
         transform.getKSP().getPC().setType("python")
         transform.getKSP().getPC().setPythonContext(_Borrowed(factor))
-        solver.setDimensions(1, min(5 if self.tolerance > PRECISE else 8, factor.matrix.getSize()[0]))
+        solver.setDimensions(
+            1, min(5 if self.tolerance > PRECISE else 8, factor.matrix.getSize()[0])
+        )
         solver.setTolerances(self.tolerance, 500)
         # The noise lets in a mode of another symmetry, which the last vector may lack entirely.
         vector = factor.matrix.createVecRight()

@@ -47,7 +47,9 @@ class AdaptiveSteps:
 
     def propose(self, history: Sequence[Step], unstable_at: float) -> float:
         now = history[-1].layer if history else 0.0
-        length = self._length(history) if history else max(1, self._layers_per_width / self._refinement)
+        length = (
+            self._length(history) if history else max(1, self._layers_per_width / self._refinement)
+        )
         if unstable_at > now:
             gap = unstable_at - now
             length = min(length, gap if gap <= self._bracket(now) else gap / 2)
@@ -57,17 +59,23 @@ class AdaptiveSteps:
         stop = float(self._stops[self._stops > now + 1e-9][0])
         if end > stop - 0.3 * length and stop < unstable_at + 1e-9:
             return stop
-        ends = self._course_ends[(self._course_ends > now + 0.6 * length) & (self._course_ends <= end)]
+        ends = self._course_ends[
+            (self._course_ends > now + 0.6 * length) & (self._course_ends <= end)
+        ]
         return min(float(ends[-1]) if len(ends) else end, stop)
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
         if not history:
-            return step.layer > self.shortest and (not step.stable or step.sideways > self._sway(step))
+            calm = step.layer <= 1 or not step.mobilisation
+            fine = step.stable and calm and step.sideways <= self._sway(step)
+            return step.layer > self.shortest and not fine
         now, sideways = history[-1].layer, history[-1].sideways
         length = step.layer - now
         if not step.stable and all(earlier.stable for earlier in history):
             return length > self._bracket(now) * (1 + 1e-6)
-        return length > self._briefest(now) * 2 and step.sideways - sideways > 3 * self._sway(history[-1])
+        return length > self._briefest(now) * 2 and step.sideways - sideways > 3 * self._sway(
+            history[-1]
+        )
 
     def _bracket(self, now: float) -> float:
         """The longest step over which a crossing is interpolated."""

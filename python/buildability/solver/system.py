@@ -77,15 +77,14 @@ class PrintedSystem:
         self._work.scatter_reverse(dolfinx.la.InsertMode.add)
         return self._work.array.reshape(-1, 3)[self._owned].ravel()
 
-    def material_stiffness(self, tangent: Floats, symmetric: bool) -> Any:
-        """K_M = ∫ ε(v) : C : ε(u)."""
-        return self._assemble(self._material, tangent, symmetric)
+    def stiffness(
+        self, tangent: Floats | None = None, stress: Floats | None = None, symmetric: bool = True
+    ) -> Any:
+        """K_M = ∫ ε(v) : C : ε(u) of the tangent, plus K_G = ∫ ∇v : (∇u σ) of the stress.
 
-    def geometric_stiffness(self, stress: Floats) -> Any:
-        """K_G = ∫ ∇v : (∇u σ)."""
-        return self._assemble(self._geometric, stress, symmetric=True)
-
-    def _assemble(self, form: Any, coefficients: Floats, symmetric: bool) -> Any:
+        Both go into one matrix here: adding parallel SBAIJ matrices with MatAXPY, as having
+        the same pattern, gives a wrong sum in PETSc 3.25.
+        """
         matrix = PETSc.Mat().create(self.body.comm)
         matrix.setSizes(((self.size, None), (self.size, None)), bsize=3)
         matrix.setType("sbaij" if symmetric else "baij")
@@ -97,9 +96,11 @@ class PrintedSystem:
         mapping = PETSc.LGMap().create(rows, bsize=3, comm=self.body.comm)
         matrix.setLGMap(mapping, mapping)
         mapping.destroy()
-        dolfinx.cpp.fem.petsc.assemble_matrix(
-            matrix, form, self.body.element.tables, {(_CELL, 0): coefficients}, []
-        )
+        for form, coefficients in ((self._material, tangent), (self._geometric, stress)):
+            if coefficients is not None:
+                dolfinx.cpp.fem.petsc.assemble_matrix(
+                    matrix, form, self.body.element.tables, {(_CELL, 0): coefficients}, []
+                )
         matrix.assemble()
         return matrix
 

@@ -1,0 +1,45 @@
+# Every target does its own set-up, into .venv.
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+CALCULIX := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/buildability/calculix
+CPP := $(wildcard behaviours/native/*.?pp kernels/*.?pp)
+
+.PHONY: demo test test-hosts test-slow lint bench validate
+
+demo: .venv/installed
+	$(BIN)/buildability run cases/wall-mohr-coulomb.toml --out results/demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto
+
+test-hosts: .venv/installed-dev
+	tools/build-calculix "$(CALCULIX)"
+	BUILDABILITY_CCX="$(CALCULIX)/ccx" $(BIN)/pytest -n auto -m calculix
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n auto -m slow
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BIN)/cmake -S . -B build/warnings -DBUILDABILITY_WERROR=ON -DBUILDABILITY_MFRONT=OFF
+	$(BIN)/cmake --build build/warnings --parallel 2
+
+bench: .venv/installed-dev
+	tools/need-packages calculix-ccx
+	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: .venv/installed-dev
+	$(BIN)/python -m validation $(ONLY)
+
+.venv/installed: pyproject.toml CMakeLists.txt $(CPP)
+	tools/create-venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml CMakeLists.txt $(CPP)
+	tools/create-venv
+	$(INSTALL) --editable '.[dev]'
+	touch .venv/installed $@

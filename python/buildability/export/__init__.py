@@ -1,0 +1,1 @@
+"""Cases to other finite element codes."""

@@ -1,0 +1,92 @@
+"""Drives material points along laboratory paths, with some stresses held and some strains."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.errors import AnalysisError
+from buildability.material.interface import Backend, IntegrationFailure, Update
+
+
+class Path(NamedTuple):
+    """Arrays of (steps, points, columns), with tensors in Mandel form."""
+
+    strain: Floats
+    stress: Floats
+    state: Floats
+
+
+def drive(
+    law: Backend, targets: Floats, by_strain: Sequence[int], ages: Floats | float = 0.0
+) -> Path:
+    """Follows `targets`, of (steps, points, 6), from rest.
+
+    The components `by_strain` are strains, and the others are stresses. `ages` is each point's
+    age at the end of each step.
+    """
+    steps, points, _ = targets.shape
+    ages = np.broadcast_to(ages, (steps, points))
+    held = [component for component in range(6) if component not in by_strain]
+    strain, stress, age = np.zeros((points, 6)), np.zeros((points, 6)), np.zeros(points)
+    state, rows = np.zeros((points, law.state_size)), []
+    for step, target in enumerate(targets):
+        increment = np.zeros((points, 6))
+        increment[:, by_strain] = (target - strain)[:, by_strain]
+        try:
+            update = _balance(law, stress, state, increment, ages[step], age, target, held)
+        except (IntegrationFailure, np.linalg.LinAlgError) as error:
+            raise AnalysisError(f"the material point failed in step {step + 1}: {error}") from None
+        strain, stress, state, age = strain + increment, update.stress, update.state, ages[step]
+        rows.append((strain, stress, state))
+    return Path(*map(np.array, zip(*rows)))
+
+
+def _balance(
+    law: Backend,
+    stress: Floats,
+    state: Floats,
+    increment: Floats,
+    age: Floats,
+    old_age: Floats,
+    target: Floats,
+    held: list[int],
+) -> Update:
+    """Changes the held components of `increment` until their stresses are on target."""
+    change, last_error = np.zeros((len(stress), len(held))), np.full(len(stress), np.inf)
+    for _ in range(200):
+        update = law.integrate(stress, state, increment, age, age - old_age)
+        residual = (update.stress - target)[:, held]
+        error = np.linalg.norm(residual, axis=1)
+        open_ = error > 1e-10 * np.linalg.norm([update.stress, stress], axis=(0, 2))
+        if not open_.any():
+            return update
+        assert update.tangent is not None
+        newton = -np.linalg.solve(update.tangent[:, held][:, :, held], residual[..., None])[..., 0]
+        # Where the last change made things worse, half of it is taken back.
+        worse = (open_ & (error >= last_error))[:, None]
+        change = np.where(worse, change / 2, newton * open_[:, None])
+        increment[:, held] += np.where(worse, -change, change)
+        last_error = np.minimum(error, last_error)
+    raise IntegrationFailure("no strain gives the stress that is asked for")
+
+
+def compress(law: Backend, strains: Floats, confinement: Floats, ages: Floats) -> Floats:
+    """The axial stress beyond the confinement, at strains of (steps, points) beyond its own.
+
+    Compression is positive here, as in a laboratory.
+    """
+    confining = np.zeros((1, len(ages), 6))
+    confining[0, :, :3] = -confinement[:, None]
+    settled = drive(law, confining, [], ages).strain[0, :, 2]
+    targets = np.repeat(confining, len(strains) + 1, axis=0)
+    targets[:, :, 2] = settled - np.vstack([np.zeros(len(ages)), strains])
+    return -drive(law, targets, [2], ages).stress[1:, :, 2] - confinement
+
+
+def shear(law: Backend, strains: Floats, ages: Floats) -> Floats:
+    """The shear stress at engineering shear strains of (steps, points), with no other stress."""
+    targets = np.zeros((*strains.shape, 6))
+    targets[:, :, 3] = strains / np.sqrt(2)
+    return drive(law, targets, [3], ages).stress[:, :, 3] / np.sqrt(2)

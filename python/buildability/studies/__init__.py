@@ -1,0 +1,1 @@
+"""Calibration, element tests, sweeps, scatter and limit searches."""

@@ -1,0 +1,64 @@
+"""Uniaxial, triaxial and shear tests of a case's material, each at a fixed age."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.case.load import Case, blaming
+from buildability.material.backends import open_backend
+from buildability.material.point import compress, shear
+from buildability.results.charts import Chart, Series
+
+COLUMNS = ("test", "age (s)", "confinement (Pa)", "strain", "stress (Pa)")
+_STEPS = 200
+
+
+@dataclass(frozen=True)
+class ElementTests:
+    """Compression is positive. A triaxial stress is what the piston adds to the confinement."""
+
+    backend: str
+    ages: Sequence[float]
+    confinement: float
+    strain: Floats
+    stress: dict[str, Floats]  # by test: (strains, ages)
+
+    def rows(self) -> Iterator[tuple[str, float, float, float, float]]:
+        for test, curves in self.stress.items():
+            confinement = self.confinement if test == "triaxial" else 0.0
+            for age, curve in zip(self.ages, curves.T):
+                for strain, stress in zip(self.strain.tolist(), curve.tolist()):
+                    yield test, age, confinement, strain, stress
+
+    def charts(self) -> list[Chart]:
+        titles = {"triaxial": f"Triaxial, confined by {self.confinement / 1e3:g} kPa"}
+        return [
+            Chart(
+                titles.get(test, test.capitalize()),
+                "Strain",
+                "Stress (kPa)",
+                [
+                    Series(f"{age / 60:g} min", self.strain.tolist(), list(curve / 1e3), "line")
+                    for age, curve in zip(self.ages, curves.T)
+                ],
+            )
+            for test, curves in self.stress.items()
+        ]
+
+
+def run_element_tests(
+    case: Case, ages: Sequence[float], confinement: float, largest_strain: float
+) -> ElementTests:
+    with blaming(case.path):
+        case.material.check_ageing(max(ages))
+    law = open_backend(case.material.as_behaviour(), case.solver.backend)
+    strain, age = np.linspace(0, largest_strain, _STEPS + 1), np.array(ages, dtype=float)
+    strains = np.tile(strain[:, None], len(ages))
+    stress = {
+        "uniaxial": compress(law, strains, np.zeros(len(ages)), age),
+        "triaxial": compress(law, strains, np.full(len(ages), confinement), age),
+        "shear": shear(law, strains, age),
+    }
+    return ElementTests(law.name, ages, confinement, strain, stress)

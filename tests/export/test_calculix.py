@@ -1,0 +1,93 @@
+"""The UMAT and the exported deck in a real CalculiX."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from buildability import simulate
+from buildability.arrays import MANDEL
+from buildability.export.hosts import export_case
+from buildability.geometry.mesh import hexahedron_order, local_positions
+from buildability.material.backends import open_backend
+from buildability.material.point import drive
+from support.cases import bundled, quick
+
+pytestmark = pytest.mark.calculix
+
+
+def calculix(job, heading):
+    """Runs a job, and returns each table under this heading."""
+    environment = os.environ | {"LD_LIBRARY_PATH": "."}
+    command = [os.environ["BUILDABILITY_CCX"], job]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0 and "*ERROR" not in run.stdout, run.stdout[-2000:]
+    tables = re.findall(rf" {heading} .*\n\n((?: +\d.*\n)+)", Path(f"{job}.dat").read_text())
+    return [np.loadtxt(table.splitlines()) for table in tables]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("cylinder-mohr-coulomb", {"material.dilatancy_angle": "8 deg"}), ("cylinder-von-mises", {})],
+)
+def test_one_element_past_yield_matches_the_point_driver(name, changes):
+    case = bundled(name, changes)
+    export_case(case, "calculix", Path())
+    # The small-strain call, as the point driver is one.
+    material = Path("material.inp").read_text().replace("ABAQUSNL", "ABAQUS")
+    strain = np.array([[-0.09, 0.02, -0.035], [0.02, 0.01, 0.05], [-0.035, 0.05, 0.025]])
+    corners = local_positions(8)[hexahedron_order(8)]
+    nodes = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(corners, 1))
+    moves = "".join(
+        f"{node + 1}, {axis + 1}, {axis + 1}, {value:.12g}\n"
+        for (node, axis), value in np.ndenumerate(corners @ strain)
+    )
+    Path("one.inp").write_text(
+        f"*NODE\n{nodes}*ELEMENT, TYPE=C3D8, ELSET=ONE\n1, 1, 2, 3, 4, 5, 6, 7, 8\n{material}"
+        "*SOLID SECTION, ELSET=ONE, MATERIAL=@ABAQUS_BUILDABILITY\n"
+        f"*STEP\n*STATIC, DIRECT\n60., 600.\n*BOUNDARY\n{moves}*EL PRINT, ELSET=ONE\nS\n*END STEP\n"
+    )
+    stresses = np.array([table[0, 2:] for table in calculix("one", "stresses")])
+
+    shares = np.linspace(0.1, 1, 10)[:, None]
+    targets = shares * strain[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] * MANDEL
+    law = open_backend(case.material.as_behaviour(), "native")
+    path = drive(law, targets[:, None], range(6), 600 * shares)
+    assert path.state[-1, 0, 0] > 0.01
+    expected = path.stress[:, 0] / MANDEL
+    error = np.abs(stresses - expected).max() / np.abs(expected).max()
+    print(f"relative error {error:.1e}")
+    assert error < 1e-5
+
+
+@pytest.mark.parametrize("element", ["hex8", "hex20"])
+def test_the_exported_wall_settles_and_bulges_as_ours(element):
+    # A quarter and three quarters of the 19.4 layers at which it fails.
+    first, last, layers = 5, 15, {"printing.layers": 15}
+    coarse = {"mesh.divisions": [4, 1, 1], "solver.steps_per_layer": 2}
+    case = (
+        bundled("wall-mohr-coulomb", layers)
+        if element == "hex8"
+        else quick(changes=layers | coarse)
+    )
+    export_case(case, "calculix", Path())
+    deck = Path("model.inp").read_text()
+    printing = "*NODE PRINT, NSET=NODES, FREQUENCY=9999\nU\n*END STEP"
+    Path("model.inp").write_text(deck.replace("*END STEP", printing))
+    tables = calculix("model", "displacements")
+    result = simulate(case)
+    frames = {frame.layer: frame.displacement for frame in result._frames}
+    ours = frames[last] - frames[first]
+    theirs = np.zeros_like(ours)
+    for sign, table in ((1, tables[last - 1]), (-1, tables[first - 1])):
+        theirs[table[:, 0].astype(int) - 1] += sign * table[:, 1:]
+
+    for layer in (2, 3, 4):
+        level = np.isclose(result._mesh.nodes[:, 2], layer * 0.0095)
+        settlement = theirs[level, 2].mean() / ours[level, 2].mean()
+        bulge = np.ptp(theirs[level, 1]) / np.ptp(ours[level, 1])
+        print(f"layer {layer}: settlement ratio {settlement:.4f}, bulge ratio {bulge:.4f}")
+        assert settlement == pytest.approx(1, abs=0.03) and bulge == pytest.approx(1, abs=0.03)

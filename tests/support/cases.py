@@ -1,0 +1,75 @@
+"""The bundled cases, and the command line, as the tests use them."""
+
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from buildability import load_case
+from buildability.material.backends import open_backend
+
+ROOT = Path(__file__).parents[2]
+CASES = ROOT / "cases"
+COMMAND = [sys.executable, "-m", "buildability"]
+DEFAULTS = {"mesh.element": None, "mesh.divisions": None, "solver.steps_per_layer": None}
+NO_AGEING = {
+    f"material.{key}.rate": None
+    for key in ("young_modulus", "initial_cohesion", "saturated_cohesion", "hardening_rate")
+}
+
+
+def bundled(name, changes=None):
+    """On the native backend, unless the changes say otherwise."""
+    return load_case(CASES / f"{name}.toml", {"solver.backend": "native"} | (changes or {}))
+
+
+def quick(name="wall-mohr-coulomb", changes=None):
+    """A bundled case with the default mesh and steps."""
+    return bundled(name, DEFAULTS | (changes or {}))
+
+
+def write_case(case, path="case.toml"):
+    import tomli_w
+
+    from buildability.case.document import anchor_files
+    from buildability.case.load import as_written
+
+    Path(path).write_text(tomli_w.dumps(anchor_files(as_written(case), case.path.parent)))
+    return Path(path)
+
+
+def law(name="cylinder-mohr-coulomb", backend="native", **properties):
+    """A bundled case's law, with some of the behaviour's properties replaced."""
+    behaviour = bundled(name).material.as_behaviour()
+    assert properties.keys() <= behaviour.properties.keys()
+    return open_backend(replace(behaviour, properties=behaviour.properties | properties), backend)
+
+
+def step(backend, strain, stress=None, state=None, time=0.0):
+    """One step, by default from rest."""
+    strain = np.atleast_2d(strain).astype(float)
+    count = len(strain)
+    stress = np.zeros((count, 6)) if stress is None else np.atleast_2d(stress).astype(float)
+    state = np.zeros((count, backend.state_size)) if state is None else state
+    return backend.integrate(stress, state, strain, state[:, -1] + time, np.full(count, time))
+
+
+def random_strains(seed, count, largest):
+    rng = np.random.default_rng(seed)
+    strain = rng.normal(size=(count, 6))
+    return strain * (rng.uniform(0, largest, count) / np.linalg.norm(strain, axis=1))[:, None]
+
+
+def cli(*arguments, status=0, prefix=(), **options):
+    command = [*prefix, *COMMAND, *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    assert run.returncode == status, run.stdout + run.stderr
+    assert "Traceback" not in run.stderr
+    return run
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
