@@ -108,7 +108,7 @@ def test_each_file_compiles_alone_as_code_aster_compiles_it(law, variable):
     paths = {"PATH": f"{home}/bin:{os.environ['PATH']}", "LD_LIBRARY_PATH": f"{home}/lib"}
     command = [f"{home}/bin/mfront", "--build", "--interface=generic", "fort.38"]
     subprocess.run(command, env=os.environ | paths | {"TFELHOME": home}, check=True)
-    for needed in ("Exception", "Utilities", "Math", "Material"):
+    for needed in ("Exception", "Utilities", "Math", "NUMODIS", "Material"):
         ctypes.CDLL(f"{home}/lib/libTFEL{needed}.so")
     # That build is tuned to the processor, so its numbers are checked too.
     material = cases.law(_CASES[law])

@@ -3,7 +3,7 @@ import pytest
 
 from buildability import simulate
 from buildability.geometry.build import build_mesh
-from buildability.geometry.mesh import jacobians
+from buildability.geometry.mesh import cell_volumes, jacobians
 from buildability.geometry.schedule import Schedule
 from support.cases import quick
 
@@ -23,7 +23,8 @@ def test_a_shape_has_the_beads_volume_and_no_inverted_cell(geometry, element):
     changes = {"geometry": geometry, "mesh.element": element, "printing.contact_width": "38 mm"}
     case = quick("cylinder-mohr-coulomb", changes)
     mesh = build_mesh(case)
-    assert mesh.volume() == pytest.approx(case.geometry.path_length * 0.04 * 0.5, rel=0.015)
+    volume = cell_volumes(mesh.nodes, mesh.cells) @ mesh.weight_factor
+    assert volume == pytest.approx(case.geometry.path_length * 0.04 * 0.5, rel=0.015)
     assert jacobians(mesh.nodes, mesh.cells, np.linspace(0, 1, 3)).min() > 0
     assert len(np.unique(mesh.nodes.round(9), axis=0)) == len(mesh.nodes)
 

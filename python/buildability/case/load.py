@@ -66,6 +66,25 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     return validate(with_changes(read_document(Path(path)), changes or {}), Path(path))
 
 
+def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[ToolpathFile, Printing]:
+    """How to read a toolpath, from a case that names it or from the bare file."""
+    bare = {"geometry": {"shape": "toolpath", "file": str(path.absolute())}}
+    document = with_changes(read_document(path) if path.suffix.lower() == ".toml" else bare, changes)
+    faults: list[str] = []
+    geometry, printing = (
+        _section(name, document.get(name, {}), path, faults) for name in ("geometry", "printing")
+    )
+    if not faults and not isinstance(geometry, ToolpathFile):
+        faults.append("geometry.shape: only a toolpath can be inspected")
+    _refuse(path, faults)
+    return geometry, printing
+
+
+def _refuse(path: Path, faults: list[str]) -> None:
+    if faults:
+        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+
+
 def as_written(case: Case) -> Document:
     """The case's tables with their units, after includes and changes."""
     return case._document
@@ -87,8 +106,7 @@ def validate(document: Document, path: Path) -> Case:
     title = document.get("title", path.stem)
     if not isinstance(title, str):
         faults.append("title: expected text in quotes")
-    if faults:
-        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+    _refuse(path, faults)
     case = Case(title=title, path=path, _document=document, **sections)
     with blaming(path):
         _check_together(case)

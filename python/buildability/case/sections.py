@@ -63,14 +63,15 @@ class Rectangle(Section):
         return min(self.length, self.width)
 
 
-def _length_unit(unit: object) -> float:
-    return units.unit_factor(str(unit).strip(), units.LENGTH)
+def _unit_of(dimension: units.Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda unit: units.unit_factor(str(unit).strip(), dimension))
 
 
 class ToolpathFile(Section):
     shape: Literal["toolpath"]
     file: File
-    unit: Annotated[float, BeforeValidator(_length_unit)] | None = None
+    unit: Annotated[float, _unit_of(units.LENGTH)] | None = None
+    dwell_unit: Annotated[float, _unit_of(units.TIME)] | None = None
     columns: tuple[str, ...] | None = None
 
 

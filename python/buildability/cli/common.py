@@ -41,12 +41,16 @@ def assignments(entries: Iterable[str] | None, option: str) -> dict[str, str]:
     return {key.strip(): value for key, _, value in pairs}
 
 
-def read_case(path: Path, settings: list[str] | None) -> "Case":
+def read_changes(settings: list[str] | None) -> dict[str, Any]:
     from buildability.case.document import parse_value
+
+    return {key: parse_value(value) for key, value in assignments(settings, "--set").items()}
+
+
+def read_case(path: Path, settings: list[str] | None) -> "Case":
     from buildability.case.load import load_case
 
-    changes = assignments(settings, "--set")
-    return load_case(path, {key: parse_value(value) for key, value in changes.items()})
+    return load_case(path, read_changes(settings))
 
 
 def quantity(text: str, dimension: units.Dimension, option: str) -> float:

@@ -1,5 +1,6 @@
 """The commands for one print."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from buildability.cli.common import (
     output_folder,
     progress_bar,
     read_case,
+    read_changes,
 )
 
 
@@ -40,3 +42,29 @@ def run(
     answer(as_json, result.summary(), result, folder)
     if require_standing and not result.stands:
         raise typer.Exit(3)
+
+
+def inspect(
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="G-code, a point list, or a case that names one.")
+    ],
+    unit: Annotated[str | None, typer.Option(help="A point list's length unit.")] = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood of a toolpath, with a picture, before any solve."""
+    from buildability.case.load import blaming, load_toolpath_settings
+    from buildability.folder import OutputFolder
+    from buildability.geometry.toolpath.inspection import inspect_toolpath
+
+    changes = read_changes(settings) | ({"geometry.unit": unit} if unit else {})
+    with blaming(path):
+        inspection = inspect_toolpath(*load_toolpath_settings(path, changes))
+    folder = OutputFolder(output_folder(out, path, "inspection"))
+    if out or not as_json:
+        folder.claim(["toolpath.png"])
+        with folder.writing() as staging:
+            inspection.plot().savefig(staging / "toolpath.png", dpi=130)
+    words = f"{inspection}\nPicture      {folder.path / 'toolpath.png'}"
+    answer(as_json, inspection.summary, words, None)

@@ -31,13 +31,6 @@ class PrintMesh:
     def element(self) -> str:
         return f"hex{self.cells.shape[1]}"
 
-    def volume(self) -> float:
-        """Of the printed material."""
-        points, weights = np.polynomial.legendre.leggauss(3)
-        determinants = jacobians(self.nodes, self.cells, (points + 1) / 2)
-        cube = np.einsum("i,j,k->ijk", weights, weights, weights).ravel() / 8
-        return float(np.abs(determinants) @ cube @ self.weight_factor)
-
 
 def local_positions(nodes: int) -> Floats:
     """Where each node of an element with this many lies in the unit cube."""
@@ -73,3 +66,8 @@ def jacobians(nodes: Floats, cells: Integers, samples: Floats) -> Floats:
         for axis in np.eye(3)
     )
     return np.einsum("cpi,cpi->cp", a, np.cross(b, c))
+
+
+def cell_volumes(nodes: Floats, cells: Integers) -> Floats:
+    two_gauss_points = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+    return jacobians(nodes, cells, two_gauss_points).mean(axis=1)

@@ -1,0 +1,1 @@
+"""Reads the file that goes to the printer, and meshes what it deposits."""

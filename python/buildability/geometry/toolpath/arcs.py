@@ -1,0 +1,43 @@
+"""Turns a G2 or G3 move into short chords."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.geometry.toolpath.gcode_syntax import Unfollowable
+
+_CHORD = math.radians(2)
+
+
+def centre_from_radius(start: complex, end: complex, radius: float, clockwise: bool) -> complex:
+    """A negative radius asks for the longer way round."""
+    half = (end - start) / 2
+    if not half or abs(half) > abs(radius) * 1.01:
+        raise Unfollowable("no arc of this radius joins its ends")
+    rise = math.sqrt(max(radius**2 - abs(half) ** 2, 0))
+    left = (radius > 0) != clockwise
+    return start + half + (1j if left else -1j) * rise * half / abs(half)
+
+
+def arc_points(
+    start: Sequence[float], end: Sequence[float], centre: complex, clockwise: bool, turns: int
+) -> Floats:
+    """The points after `start`. Z rises evenly, and equal ends mean a full circle."""
+    first, last = complex(*start[:2]) - centre, complex(*end[:2]) - centre
+    if not first or not last or abs(abs(last) - abs(first)) > 0.05 * abs(first) + 1e-5:
+        raise Unfollowable("the arc's ends are not at the same distance from its centre")
+    if not 1 <= turns <= 1000:
+        raise Unfollowable("P must count from 1 to 1000 turns")
+    sense = -1 if clockwise else 1
+    sweep = (sense * np.angle(last / first)) % math.tau
+    if abs(last - first) < 1e-8 or not sweep:
+        sweep = math.tau
+    sweep += (turns - 1) * math.tau
+    shares = np.linspace(0, 1, math.ceil(sweep / _CHORD) + 1)[1:]
+    growth = 1 + shares * (abs(last) / abs(first) - 1)
+    plan = centre + first * growth * np.exp(1j * sense * sweep * shares)
+    points = np.column_stack([plan.real, plan.imag, start[2] + shares * (end[2] - start[2])])
+    points[-1] = end
+    return points

@@ -1,0 +1,115 @@
+"""One layer's beads in plan: their centrelines, and the area that they cover."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from buildability.arrays import Floats
+
+type Geometry = Any
+
+
+@dataclass(frozen=True)
+class Bead:
+    points: Floats  # a closed bead repeats its first point
+    width: float
+
+    @property
+    def closed(self) -> bool:
+        return bool((self.points[0] == self.points[-1]).all())
+
+    @cached_property
+    def line(self) -> Geometry:
+        return shapely.LineString(self.points)
+
+    def outline(self) -> Geometry:
+        line = shapely.LinearRing(self.points) if self.closed and len(self.points) > 3 else self.line
+        return line.buffer(self.width / 2, cap_style="flat", join_style="mitre", mitre_limit=1.5)
+
+
+def beads_of(starts: Floats, ends: Floats, widths: Floats) -> list[Bead]:
+    """Joins moves into beads, with no more points than their shape needs."""
+    apart = np.abs(starts[1:] - ends[:-1]).max(axis=1) > 1e-9
+    cuts = np.flatnonzero(apart | (np.abs(np.diff(widths)) > 0.02 * widths[1:])) + 1
+    beads = []
+    for first, stop in zip([0, *cuts], [*cuts, len(starts)]):
+        width = float(widths[first:stop].mean())
+        line = shapely.LineString(np.vstack([starts[first], ends[first:stop]]))
+        beads.append(Bead(shapely.get_coordinates(line.simplify(0.002 * width, preserve_topology=False)), width))
+    return tidy(beads)
+
+
+def tidy(beads: list[Bead]) -> list[Bead]:
+    """Joins beads that continue one another, and closes loops at their seam."""
+    done: list[Bead] = []
+    for bead in map(_close_seam, (bead for bead in beads if bead.line.length > 0)):
+        # Only the neighbours in time and the layer's first bead, so the cost stays linear.
+        for index in dict.fromkeys((len(done) - 1, 0)) if done else ():
+            if joined := _joined(done[index], bead):
+                done[index] = _close_seam(joined)
+                break
+        else:
+            done.append(bead)
+    if len(done) > 1 and (joined := _joined(done[-1], done[0])):
+        done = [_close_seam(joined), *done[1:-1]]
+    return done
+
+
+def _joined(first: Bead, second: Bead) -> Bead | None:
+    if first.closed or second.closed or abs(first.width - second.width) > 0.05 * first.width:
+        return None
+    for a in (first.points, first.points[::-1]):
+        for b in (second.points, second.points[::-1]):
+            if np.linalg.norm(a[-1] - b[0]) < 0.25 * first.width:
+                return Bead(np.vstack([a, b[1:]]), first.width)
+    return None
+
+
+def _close_seam(bead: Bead) -> Bead:
+    """A loop may stop a little short of its start, or run a little past it."""
+    length, width, points = bead.line.length, bead.width, bead.points
+    if bead.closed or length < 3 * width:
+        return bead
+    travelled = np.r_[0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
+    first = min(int(np.searchsorted(travelled, 0.7 * length, side="right")) - 1, len(points) - 2)
+    tail, start = shapely.LineString(points[first:]), shapely.Point(points[0])
+    if first == 0 or tail.distance(start) > 0.9 * width:
+        return bead
+    seam = travelled[first] + tail.project(start)
+    body = points[travelled < seam - 1e-9]
+    overrun = shapely.points(points[travelled > seam + 1e-9])
+    stop = shapely.get_coordinates(tail.interpolate(seam - travelled[first]))
+    near = np.linalg.norm(stop - points[0]) < 0.25 * width
+    loop = Bead(np.vstack([body, points[:1]] if near else [body, stop, points[:1]]), width)
+    if len(loop.points) < 4 or (shapely.distance(overrun, loop.line) > 0.5 * width).any():
+        return bead
+    return loop
+
+
+def footprint(beads: list[Bead], width: float) -> Geometry:
+    """The area that the beads cover, with any that touch bonded, and overlaps counted once."""
+    covered = shapely.union_all([bead.outline() for bead in beads])
+    shapely.prepare(covered)
+    # A bead's end is round, so it reaches a neighbour half a width past its centreline's end.
+    joints = []
+    for bead in (bead for bead in beads if not bead.closed):
+        for end, before in (bead.points[:2], bead.points[:-3:-1]):
+            reach = end + (end - before) / np.linalg.norm(end - before) * 0.55 * bead.width
+            if covered.intersects(shapely.Point(reach)):
+                joints.append(Bead(np.array([(end + before) / 2, reach]), bead.width).outline())
+    gap = 0.04 * width
+    bonded = shapely.union_all([covered, *joints]).buffer(gap, join_style="mitre")
+    islands = shapely.get_parts(bonded.buffer(-gap, join_style="mitre"))
+    return shapely.MultiPolygon(
+        [
+            shapely.Polygon(
+                island.exterior,
+                [hole for hole in island.interiors if shapely.Polygon(hole).area > 0.1 * width**2],
+            )
+            for island in islands
+            if island.area > 0
+        ]
+    ).simplify(0.002 * width)

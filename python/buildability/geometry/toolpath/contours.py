@@ -1,0 +1,181 @@
+"""Follows one contour from layer to layer, so that each sample has its place in every layer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from buildability.arrays import Flags, Floats, Integers
+from buildability.geometry.toolpath.beads import Bead
+
+_CORNER = np.radians(35)
+_SAMPLES_PER_WIDTH = 6
+
+
+class Unsuited(Exception):
+    """This kind of mesh cannot represent the part."""
+
+
+def turning(directions: Floats, following: Floats) -> Floats:
+    """The signed angle from each direction to the following one."""
+    return np.angle((following @ [1, 1j]) / (directions @ [1, 1j]))
+
+
+class Contour:
+    """A bead's centreline by arc length. A bend too tight for the bead becomes a corner."""
+
+    def __init__(self, bead: Bead, reverse: bool = False) -> None:
+        self.bead, self.closed = bead, bead.closed
+        points = bead.points[::-1] if reverse else bead.points
+        self.points = _sharpened(points, self.closed, bead.width)
+        edges = np.diff(self.points, axis=0)
+        self.distances = np.r_[0, np.cumsum(np.linalg.norm(edges, axis=1))]
+        self.length = float(self.distances[-1])
+        sharp = np.abs(turning(np.roll(edges, 1, axis=0), edges)) > _CORNER
+        sharp[0] &= self.closed
+        self.corners = self.distances[:-1][sharp]
+        self.line = shapely.LineString(self.points)
+
+    def at(self, distance: Floats) -> Floats:
+        distance = distance % self.length if self.closed else distance
+        return np.column_stack([np.interp(distance, self.distances, c) for c in self.points.T])
+
+    def locate(self, points: Floats) -> Floats:
+        return np.asarray(shapely.line_locate_point(self.line, shapely.points(points)))
+
+
+def _sharpened(points: Floats, closed: bool, width: float) -> Floats:
+    """Merges the ends of each short edge between two turns, which the inner face would overrun."""
+    points = points[np.r_[True, np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-6 * width]]
+    vertices = points[:-1] if closed else points
+    while len(vertices) > (4 if closed else 3):
+        edges = np.roll(vertices, -1, axis=0) - vertices
+        lengths = np.linalg.norm(edges, axis=1)
+        turns = turning(np.roll(edges, 1, axis=0), edges)
+        bend = turns + np.roll(turns, -1)
+        tight = (lengths < 0.55 * width * np.abs(bend) / 2) & (np.abs(bend) < np.radians(150))
+        tight &= turns * np.roll(turns, -1) > 0
+        if not closed:
+            tight[[0, -2, -1]] = False
+        if not tight.any():
+            break
+        edge = int(np.where(tight, lengths, np.inf).argmin())
+        reach = lengths[edge] * np.sin(turns[(edge + 1) % len(turns)]) / np.sin(bend[edge])
+        vertices = vertices.copy()
+        vertices[edge] += reach * edges[edge - 1] / lengths[edge - 1]
+        vertices = np.delete(vertices, (edge + 1) % len(vertices), axis=0)
+    return np.vstack([vertices, vertices[:1]]) if closed else vertices
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Dense samples along the contour. A closed one's last sample is its first again."""
+
+    points: Floats  # (layers, samples, 2)
+    covered: Flags  # (layers, samples): whether the layer has a bead there
+    corners: Integers  # the samples that are corners in some layer, and both ends
+    closed: bool
+
+
+def follow(layers: list[list[Bead]], width: float) -> Tracks:
+    contours = [[Contour(bead) for bead in beads] for beads in layers]
+    whole = [index for index, found in enumerate(contours) if len(found) == 1]
+    if not whole:
+        raise Unsuited
+    longest = max(contours[index][0].length for index in whole)
+
+    def completeness(index: int) -> tuple[bool, bool, int, float]:
+        contour = contours[index][0]
+        return contour.closed, contour.length > 0.7 * longest, len(contour.corners), contour.length
+
+    start = max(whole, key=completeness)
+    guide = contours[start][0]
+    fixed = np.union1d(guide.corners, [] if guide.closed else [0, guide.length])
+    if guide.closed:
+        fixed = np.r_[fixed, fixed[0] + guide.length] if len(fixed) else np.array([0, guide.length])
+    spacing = min(width / _SAMPLES_PER_WIDTH * guide.length / longest, guide.length / 144)
+    counts = np.maximum(np.ceil(np.diff(fixed) / spacing), 4).astype(int)
+    corners = np.r_[0, np.cumsum(counts)]
+    distances = np.interp(np.arange(corners[-1] + 1), corners, fixed)
+    shares = (distances - distances[0]) / guide.length
+
+    points = np.empty((len(layers), len(shares), 2))
+    covered = np.ones(points.shape[:2], bool)
+    points[start] = guide.at(distances)
+    pinned = corners if len(guide.corners) or not guide.closed else corners[:0]
+    for layer in (*range(start + 1, len(layers)), *range(start - 1, -1, -1)):
+        neighbour = layer - 1 if layer > start else layer + 1
+        before, found = points[neighbour], contours[layer]
+        if _same(layers[layer], layers[neighbour]):
+            points[layer], covered[layer] = before, covered[neighbour]
+        elif (contour := _continuation(found, before, guide.closed, width)) is not None:
+            points[layer] = _spread(contour, before, shares, pinned, width)
+        else:
+            points[layer], covered[layer] = _project(found, before, guide.closed, width)
+        if np.linalg.norm(points[layer] - before, axis=1).max() > 2.5 * width:
+            raise Unsuited
+    return Tracks(points, covered, corners, guide.closed)
+
+
+def _same(beads: list[Bead], others: list[Bead]) -> bool:
+    return len(beads) == len(others) and all(
+        np.array_equal(a.points, b.points) for a, b in zip(beads, others)
+    )
+
+
+def _continuation(found: list[Contour], before: Floats, closed: bool, width: float) -> Contour | None:
+    """The layer's contour, run in the samples' direction, if it is the whole contour again."""
+    if len(found) != 1 or found[0].closed != closed:
+        return None
+    contour = found[0]
+    if closed:
+        senses = [shapely.is_ccw(shapely.LinearRing(ring)) for ring in (contour.points, before)]
+        return contour if senses[0] == senses[1] else Contour(contour.bead, reverse=True)
+    gaps = [np.linalg.norm(contour.points[ends] - before[[0, -1]], axis=1).max() for ends in ([0, -1], [-1, 0])]
+    if min(gaps) > width:
+        return None
+    return contour if gaps[0] <= gaps[1] else Contour(contour.bead, reverse=True)
+
+
+def _spread(contour: Contour, before: Floats, shares: Floats, pinned: Integers, width: float) -> Floats:
+    """Corners go to corners, and the samples between them keep their shares of the way."""
+    length = contour.length
+    if not len(pinned):
+        some = slice(0, -1, max(1, len(shares) // 200))
+        phases = contour.locate(before[some]) / length - shares[some]
+        shift = np.angle(np.exp(2j * np.pi * phases).mean()) / (2 * np.pi)
+        return contour.at((shares + shift) * length)
+    anchors = contour.locate(before[pinned])
+    if len(contour.corners):
+        gaps = np.linalg.norm(before[pinned, None] - contour.at(contour.corners), axis=2)
+        anchors = np.where(gaps.min(axis=1) < width, contour.corners[gaps.argmin(axis=1)], anchors)
+    if contour.closed:
+        anchors = anchors[0] + np.r_[(anchors[:-1] - anchors[0]) % length, length]
+    else:
+        anchors[[0, -1]] = 0, length
+    if (np.diff(anchors) <= 0).any():
+        raise Unsuited
+    return contour.at(np.interp(shares, shares[pinned], anchors))
+
+
+def _project(found: list[Contour], before: Floats, closed: bool, width: float) -> tuple[Floats, Flags]:
+    """For a layer with gaps: samples move onto its beads, and drift with their neighbours between."""
+    shift, nearest = np.zeros_like(before), np.full(len(before), 0.9 * width)
+    for contour in found:
+        along = contour.locate(before)
+        offsets = contour.at(along) - before
+        gaps = np.linalg.norm(offsets, axis=1)
+        beside = contour.closed | ((along > 0) & (along < contour.length)) | (gaps < 0.05 * width)
+        better = beside & (gaps < nearest)
+        shift[better], nearest[better] = offsets[better], gaps[better]
+    covered = nearest < 0.9 * width
+    if not covered.any():
+        raise Unsuited
+    index, period = np.arange(len(before)), len(before) - 1 if closed else None
+    drift = [np.interp(index, index[covered], part[covered], period=period) for part in shift.T]
+    points = before + np.column_stack(drift)
+    # Every bead must be accounted for: a new branch needs another kind of mesh.
+    line = shapely.LineString(points).buffer(0.4 * width)
+    if any(contour.line.difference(line).length > width for contour in found):
+        raise Unsuited
+    return points, covered

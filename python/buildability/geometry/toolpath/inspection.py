@@ -1,0 +1,104 @@
+"""What was understood of a toolpath, before any solve."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from buildability.case.fields import Refusal
+from buildability.case.sections import Printing, ToolpathFile
+from buildability.errors import InputError
+from buildability.geometry.toolpath.moves import Moves
+from buildability.geometry.toolpath.parts import find_parts
+from buildability.geometry.toolpath.reading import read_moves, spoken_length
+from buildability.geometry.toolpath.toolpath import Toolpath, understand
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Inspection:
+    moves: Moves  # all that the file prints, skirts included
+    toolpath: Toolpath
+    summary: dict[str, Any]
+
+    def __str__(self) -> str:
+        found, missing = self.summary, "not in the file"
+        low, high = map(spoken_length, found["layer_heights"])
+        rows = {
+            "Layers": f"{found['layers']}, each {low if low == high else f'{low} to {high}'} high",
+            "Path length": spoken_length(found["path_length"]),
+            "Print time": f"{found['print_time']:.0f} s, of which {found['extrusion_time']:.0f} s printing"
+            if found["print_time"]
+            else missing,
+            "Size": " × ".join(map(spoken_length, found["size"])),
+            "Bead width": spoken_length(found["bead_width"]) if found["bead_width"] else missing,
+            "Parts": found["parts"] or "unknown",
+            "Left out": ", ".join(f"{spoken_length(m)} of {name}" for name, m in found["left_out"].items()),
+            "Ignored": ", ".join(f"{name} ({count})" for name, count in found["ignored"].items()),
+        }
+        return "\n".join(f"{label:13}{value or 'nothing'}" for label, value in rows.items())
+
+    def plot(self) -> "Figure":
+        from matplotlib.collections import LineCollection
+        from matplotlib.figure import Figure
+        from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+        toolpath, figure = self.toolpath, Figure(figsize=(11, 5), layout="constrained")
+        drawn = [(layer, 1e3 * b.points) for layer, beads in enumerate(toolpath.beads) for b in beads]
+        colours = {"array": np.array([layer + 1 for layer, _ in drawn]), "linewidths": 0.9}
+        plan, space = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
+        skipped = ~np.isin(self.moves.lines, toolpath.moves.lines)
+        first = self.moves.lines <= toolpath.moves.lines[toolpath.layer_of_move == 0].max()
+        shown = np.flatnonzero(skipped | first)[:20_000]
+        ghosts = 1e3 * np.stack([self.moves.starts[shown, :2], self.moves.ends[shown, :2]], axis=1)
+        plan.add_collection(LineCollection(list(ghosts), colors="0.7", linewidths=0.9))
+        beads = plan.add_collection(LineCollection([points for _, points in drawn], **colours))
+        plan.autoscale()
+        plan.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)", title="Plan; grey is left out")
+        plan.set_adjustable("datalim")
+        lifted = [np.c_[p, np.full(len(p), 1e3 * toolpath.tops[layer])] for layer, p in drawn]
+        space.add_collection(Line3DCollection(lifted, **colours))
+        low, high = np.vstack(lifted).min(axis=0) - 1, np.vstack(lifted).max(axis=0) + 1
+        space.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(0, high[2]), zlabel="z (mm)")
+        space.set_aspect("equal")
+        space.locator_params(nbins=3)
+        figure.colorbar(beads, ax=space, label="Layer", shrink=0.7, pad=0.12)
+        return figure
+
+
+def inspect_toolpath(source: ToolpathFile, printing: Printing) -> Inspection:
+    moves = read_moves(source, assume_mm=True)
+    toolpath = understand(moves, printing)
+    warnings, parts = list(moves.warnings), None
+    try:
+        found, spans = find_parts(toolpath)
+        parts, warnings = len(found), warnings + spans
+    except InputError as error:
+        warnings.append(f"A run would be refused: {error}")
+    print_time = extrusion_time = None
+    with suppress(Refusal):
+        schedule = toolpath.schedule(printing)
+        print_time = extrusion_time = schedule.duration
+        if not printing.layer_time and not printing.layers:
+            durations = moves.lengths / printing.speed if printing.speed else moves.durations
+            extrusion_time = float(np.nansum(durations))
+            print_time = extrusion_time + float(moves.waits.sum())
+    points = np.vstack([bead.points for beads in toolpath.beads for bead in beads])
+    heights = toolpath.tops - toolpath.bottoms
+    summary = {
+        "layers": len(heights),
+        "path_length": float(moves.lengths.sum()),
+        "print_time": print_time,
+        "extrusion_time": extrusion_time,
+        "layer_heights": [float(heights.min()), float(heights.max())],
+        "size": [*np.ptp(points, axis=0).tolist(), float(toolpath.tops.max())],
+        "bead_width": toolpath.bead_width if toolpath.width_is_known else None,
+        "parts": parts,
+        "left_out": dict(toolpath.left_out),
+        "ignored": dict(moves.ignored),
+        "warnings": warnings,
+    }
+    return Inspection(moves, toolpath, summary)

@@ -1,0 +1,90 @@
+"""Splits a print into the parts that stand apart, and finds what has nothing under it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from buildability.arrays import Integers
+from buildability.errors import InputError
+from buildability.geometry.toolpath.beads import Bead, Geometry, footprint
+from buildability.geometry.toolpath.layers import SAME_LEVEL
+from buildability.geometry.toolpath.toolpath import Toolpath
+
+_MOST_WARNINGS = 5
+
+
+@dataclass(eq=False)
+class Part:
+    """One bonded body, by the layers that it has, from the bed up."""
+
+    beads: dict[int, list[Bead]] = field(default_factory=dict)
+    islands: dict[int, list[Geometry]] = field(default_factory=dict)
+
+    @property
+    def layers(self) -> Integers:
+        return np.array(sorted(self.islands))
+
+    def footprints(self) -> list[Geometry]:
+        return [shapely.MultiPolygon(self.islands[layer]) for layer in self.layers]
+
+    def absorb(self, other: "Part") -> None:
+        for layer, islands in other.islands.items():
+            self.islands.setdefault(layer, []).extend(islands)
+            self.beads.setdefault(layer, []).extend(other.beads[layer])
+
+
+def find_parts(toolpath: Toolpath) -> tuple[list[Part], list[str]]:
+    """The parts, and a warning for each bead that spans a gap. Refuses one that floats."""
+    width, tops, bottoms = toolpath.bead_width, toolpath.tops, toolpath.bottoms
+    islands: list[np.ndarray] = []
+    owners: list[list[Part]] = []
+    merged: dict[Part, Part] = {}
+    spans = []
+
+    def root(part: Part) -> Part:
+        while part in merged:
+            part = merged[part]
+        return part
+
+    for layer, beads in enumerate(toolpath.beads):
+        islands.append(shapely.get_parts(footprint(beads, width)))
+        under = np.flatnonzero(np.abs(tops[:layer] - bottoms[layer]) < SAME_LEVEL)
+        below = np.concatenate([np.empty(0, object), *(islands[index] for index in under)])
+        below_owners = [part for index in under for part in owners[index]]
+        middles = shapely.line_interpolate_point([bead.line for bead in beads], 0.5, normalized=True)
+        homes = shapely.STRtree(islands[layer]).nearest(middles)
+        owners.append([])
+        for index, island in enumerate(islands[layer]):
+            near = np.flatnonzero(shapely.intersects(below, island))
+            resting = near[shapely.area(shapely.intersection(below[near], island)) > 0.02 * width**2]
+            if bottoms[layer] > 0 and not len(resting):
+                raise InputError(
+                    f"{toolpath.moves.path}: layer {layer + 1}: the bead {_at(island)} has nothing "
+                    "under it and is bonded to nothing, so it would fall"
+                )
+            part = Part({layer: [b for b, home in zip(beads, homes) if home == index]}, {layer: [island]})
+            for other in (root(below_owners[i]) for i in resting):
+                if other is not part:
+                    other.absorb(part)
+                    merged[part] = other
+                    part = other
+            owners[layer].append(part)
+        if bottoms[layer] > 0:
+            support = shapely.union_all(below).buffer(0.25 * width)
+            free = shapely.MultiLineString([bead.points for bead in beads]).difference(support)
+            pieces = shapely.get_parts(shapely.line_merge(free))
+            if len(pieces) and (longest := pieces[shapely.length(pieces).argmax()]).length > width / 2:
+                spans.append(
+                    f"Layer {layer + 1} has {free.length * 1e3:.0f} mm of bead with nothing under "
+                    f"it, {_at(longest.interpolate(0.5, normalized=True))}. It is simulated as a bridge."
+                )
+    if len(spans) > _MOST_WARNINGS:
+        more = len(spans) - _MOST_WARNINGS
+        spans[_MOST_WARNINGS:] = [f"{more} more layers have bead with nothing under it."]
+    return list(dict.fromkeys(root(part) for row in owners for part in row)), spans
+
+
+def _at(geometry: Geometry) -> str:
+    point = geometry.representative_point()
+    return f"at x = {point.x * 1e3:.0f} mm, y = {point.y * 1e3:.0f} mm"

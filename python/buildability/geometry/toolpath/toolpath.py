@@ -1,0 +1,193 @@
+"""A toolpath as a print: layers of beads, in parts that stand on the bed, with a schedule."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from buildability.arrays import Floats, Integers, runs
+from buildability.case.fields import Refusal
+from buildability.case.sections import Printing
+from buildability.errors import InputError
+from buildability.geometry.schedule import PAUSE, Schedule
+from buildability.geometry.toolpath.beads import Bead, beads_of, tidy
+from buildability.geometry.toolpath.layers import SAME_LEVEL, find_layers
+from buildability.geometry.toolpath.moves import Moves
+from buildability.geometry.toolpath.reading import spoken_length, wrong_unit
+
+_THINNEST, _THICKEST = 2e-4, 0.3
+
+
+@dataclass(frozen=True)
+class Toolpath:
+    moves: Moves
+    layer_of_move: Integers
+    beads: list[list[Bead]]  # of each layer
+    bottoms: Floats
+    tops: Floats
+    bead_width: float
+    width_is_known: bool
+    left_out: Counter[str]  # metres of path, by what they are
+
+    def schedule(self, printing: Printing) -> Schedule:
+        """The file's timing, unless the case gives a layer time or a speed."""
+        count, moves = len(self.tops), self.moves
+        if printing.layer_time:
+            steps = np.arange(count + 1.0)
+            return Schedule(steps, steps * printing.layer_time, self.bottoms, self.tops)
+        lengths = moves.lengths
+        durations = lengths / printing.speed if printing.speed else moves.durations
+        if np.isnan(durations).any():
+            raise Refusal(
+                "printing.speed",
+                f"missing: {moves.path.name} gives no speed at line "
+                f"{moves.lines[np.isnan(durations).argmax()]}; give speed or layer_time",
+            )
+        ends = np.cumsum(moves.waits + np.maximum(durations, 1e-9))
+        knots = []
+        for layer, rows in enumerate(runs(self.layer_of_move)):
+            done = np.cumsum(lengths[rows])
+            start, finish = ends[rows] - np.maximum(durations[rows], 1e-9), ends[rows]
+            knots.append((layer, start[0]))
+            for move in np.flatnonzero(moves.waits[rows][1:] > PAUSE * durations[rows].sum()):
+                reached = layer + min(max(round(done[move] / done[-1], 2), 0.01), 0.99)
+                knots += [(reached, finish[move]), (reached, start[move + 1])]
+            knots.append((layer + 1, finish[-1]))
+        progress, times = np.array(knots).T
+        return Schedule(progress, np.maximum.accumulate(times - times[0]), self.bottoms, self.tops)
+
+
+def understand(moves: Moves, printing: Printing) -> Toolpath:
+    layer, heights = find_layers(moves)
+    steps = np.diff(heights)
+    thickness = float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+    if thickness and not _THINNEST <= thickness <= _THICKEST:
+        raise wrong_unit(moves, f"the layers are {spoken_length(thickness)} high")
+    thickness = thickness or printing.layer_height or max(float(heights[0]), _THINNEST)
+
+    stated = np.isfinite(moves.widths)
+    known = bool(printing.bead_width or stated.any())
+    # Without a width a file can still be inspected, on a guess.
+    width = printing.bead_width or 3 * thickness
+    if stated.any() and not printing.bead_width:
+        width = float(np.quantile(moves.widths[stated], 0.5, weights=moves.lengths[stated], method="inverted_cdf"))
+    if not 0.4 <= width / thickness <= 40:
+        sizes = f"{spoken_length(width)} wide and {spoken_length(thickness)} high"
+        raise wrong_unit(moves, f"the bead is {sizes}")
+    widths = np.where(stated & (not printing.bead_width), moves.widths, width)
+    beads = [beads_of(moves.starts[r, :2], moves.ends[r, :2], widths[r]) for r in runs(layer)]
+
+    left_out: Counter[str] = Counter()
+    first = 0
+    # A priming line may lie at a height of its own, with no layer on it.
+    while first < min(2, len(beads) - 2) and not _carries(beads[first], beads[first + 1], width):
+        left_out["priming lines"] += _length(beads[first])
+        first += 1
+    last = len(beads) if printing.layers is None else first + printing.layers
+    if last > len(beads):
+        raise Refusal("printing.layers", f"{moves.path.name} has only {len(beads) - first} layers")
+    kept = (layer >= first) & (layer < last)
+    bottoms, tops = _above_bed(heights[first:last], thickness)
+    toolpath = Toolpath(
+        moves.keeping(kept), layer[kept] - first, beads[first:last], bottoms, tops, width, known, left_out
+    )
+    _check_heights(toolpath, printing)
+    return _without_skirts(toolpath)
+
+
+def _length(beads: list[Bead]) -> float:
+    return sum(bead.line.length for bead in beads)
+
+
+def _lines(beads: list[Bead]) -> shapely.MultiLineString:
+    return shapely.MultiLineString([bead.points for bead in beads])
+
+
+def _carries(below: list[Bead], above: list[Bead], width: float) -> bool:
+    return bool(shapely.dwithin(_lines(below), _lines(above), width))
+
+
+def _above_bed(heights: Floats, thickness: float) -> tuple[Floats, Floats]:
+    """Each layer's bottom and top. The bed is at Z = 0 only if the first layer fits on that."""
+    second = heights[1] - heights[0] if len(heights) > 1 and heights[1] > heights[0] else thickness
+    on_zero = 0.55 * second < heights[0] < 1.45 * second
+    tops = heights - (0 if on_zero else heights[0] - second)
+    bottoms = np.r_[0, tops[:-1]]
+    # Where the nozzle goes back down to start another part.
+    for layer in np.flatnonzero(bottoms > tops):
+        lower = tops[:layer][tops[:layer] < tops[layer] - SAME_LEVEL]
+        bottoms[layer] = lower.max(initial=0)
+    return bottoms, tops
+
+
+def _check_heights(toolpath: Toolpath, printing: Printing) -> None:
+    moves, heights = toolpath.moves, toolpath.tops - toolpath.bottoms
+    usual = float(np.median(heights))
+    if printing.layer_height and abs(printing.layer_height / usual - 1) > 0.05:
+        raise Refusal(
+            "printing.layer_height",
+            f"the layers of {moves.path.name} are {spoken_length(usual)} high; leave this key out",
+        )
+    neighbours = np.maximum(np.r_[usual, heights[:-1]], np.r_[heights[1:], usual])
+    for faulty, cause in (
+        (heights <= 0, "lies below the first layer"),
+        ((heights > 1.9 * neighbours) & (heights > 0.6 * toolpath.bead_width), "has nothing under it"),
+    ):
+        if faulty.any():
+            layer = int(faulty.argmax())
+            move = int(np.searchsorted(toolpath.layer_of_move, layer))
+            x, y, z = moves.ends[move] * 1e3
+            raise InputError(
+                f"{moves.path}: line {moves.lines[move]}: layer {layer + 1}, at x = {x:.0f} mm, "
+                f"y = {y:.0f} mm and z = {z:.4g} mm, {cause}"
+            )
+
+
+def _without_skirts(toolpath: Toolpath) -> Toolpath:
+    """Drops the beads of the lowest layers on which the print does not rest."""
+    beads, width, count = list(toolpath.beads), toolpath.bead_width, len(toolpath.beads)
+    rising = int(np.argmax(np.r_[toolpath.bottoms[1:] < toolpath.tops[:-1] - SAME_LEVEL, True]))
+    # A skirt is at most three layers high, and much lower than the print.
+    highest = min(max(1, min(3, count // 4)), rising)
+    moves, layer_of_move = toolpath.moves, toolpath.layer_of_move
+    kept, dropped = np.ones(len(layer_of_move), bool), 0.0
+    for layer in reversed(range(highest)):
+        above = _lines(beads[layer + 1])
+        bearing = _bearing(beads[layer], above, width, on_bed=layer == 0)
+        if not bearing or _length(beads[layer]) - _length(bearing) < width / 2:
+            continue
+        dropped += _length(beads[layer]) - _length(bearing)
+        beads[layer] = bearing
+        rows = np.flatnonzero(layer_of_move == layer)
+        segments = shapely.linestrings(np.stack([moves.starts[rows, :2], moves.ends[rows, :2]], 1))
+        near = _lines(bearing)
+        shapely.prepare(near)
+        kept[rows] = shapely.dwithin(near, segments, width / 4)
+    if not dropped:
+        return toolpath
+    return replace(
+        toolpath,
+        moves=moves.keeping(kept),
+        layer_of_move=layer_of_move[kept],
+        beads=beads,
+        left_out=toolpath.left_out + Counter({"skirts, brims and lead-ins": dropped}),
+    )
+
+
+def _bearing(beads: list[Bead], above: shapely.MultiLineString, width: float, on_bed: bool) -> list[Bead]:
+    """The beads under the layer above. On the bed, which holds it, a bead is also cut back."""
+    if not on_bed:
+        # Whatever is bonded to a bearing bead is structure, such as a floor.
+        bodies = shapely.get_parts(_lines(beads).buffer(0.55 * width))
+        held = shapely.union_all(bodies[shapely.dwithin(bodies, above, 0.4 * width)])
+        return [bead for bead in beads if bead.line.intersects(held)]
+    reach = above.buffer(0.7 * width, cap_style="square")
+    pieces = []
+    for bead in beads:
+        if bead.line.difference(reach).length < width:
+            pieces += [bead] * bead.line.intersects(reach)
+        else:
+            inside = shapely.get_parts(shapely.line_merge(bead.line.intersection(reach)))
+            pieces += [Bead(shapely.get_coordinates(p), bead.width) for p in inside if p.length > 0]
+    return tidy(pieces)

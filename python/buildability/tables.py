@@ -1,0 +1,204 @@
+"""Reads a table of numbers as rigs, scripts and spreadsheets save it."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from buildability.arrays import Floats, Integers
+from buildability.errors import InputError
+
+_SEPARATORS = (";", "\t", "|", ",", " ")
+_COMMENT = ("#", "//", "%", "!")
+_BRACKETS = str.maketrans("", "", "{}()[]")
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*", re.DOTALL)
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # lower case, with single spaces
+    unit: str
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str  # the file, and the sheet if it has several
+    preamble: list[str]  # the rows above the header
+    columns: list[Column] | None  # None without a header
+    numbers: Floats  # NaN where a cell holds no number
+    lines: Integers
+    words: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column
+
+    def column(self, index: int, rows: Integers | None = None) -> Floats:
+        """Refuses a cell that is no number."""
+        rows = np.arange(len(self.numbers)) if rows is None else rows
+        values = self.numbers[rows, index]
+        if not np.isfinite(values).all():
+            row = int(rows[np.isfinite(values).argmin()])
+            found = self.words.get((row, index), "")
+            cause = f'"{found[:30]}" is not a number' if found else "a number is missing"
+            raise InputError(f"{self.source}: line {self.lines[row]}, column {index + 1}: {cause}")
+        return values
+
+
+def parse_number(cell: str, decimal: str = ".") -> float:
+    """NaN for text. A comma can only be a decimal mark if `decimal` says so."""
+    cell = cell.strip().lstrip("'")
+    if cell.endswith("%"):
+        return parse_number(cell[:-1], decimal) / 100
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{decimal}]", "", cell)
+    cell = cell.replace(decimal, ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else np.nan
+
+
+def parse_table(path: Path, text: str) -> Table:
+    lines = text.split("\n")
+    sample = [line for line in lines[:300] + lines[300:][-50:] if line.strip()]
+    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
+    # Any decimal comma in the file settles it, as the first rows may be whole numbers.
+    commas = re.search(r'"[-+\d.]*\d,\d+([eE][-+]?\d+)?%?"' if separator == "," else r"\d,\d", "\n".join(filter(_is_data, lines[:20000])))
+    points = any(re.search(r"\d,\d{3}\.\d", line) for line in sample)
+    only_groups = separator == "," and not re.search(r'"[-+\d.]*(\b0,\d+|\d,(\d{1,2}|\d{4,}))"', text)
+    decimal = "," if commas and not points and not only_groups else "."
+
+    def numeric(line: str) -> bool:
+        return _numbers_in(_split(line, separator), decimal) >= 2
+
+    first = next((index for index, line in enumerate(lines) if numeric(line)), len(lines))
+    if len(lines) - first > 2000:
+        # Most long files are plain numbers from there on, which numpy reads far faster.
+        with suppress(ValueError):
+            kept = first + np.flatnonzero([bool(line.strip()) for line in lines[first:]])
+            body = (lines[index].replace(decimal, ".") for index in kept)
+            numbers = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None)
+            start = enumerate((_split(line, separator) for line in lines[: first + 1]), 1)
+            head = from_rows(str(path), start, decimal)
+            if len(numbers[0]) == head.numbers.shape[1] and not (decimal == "," and "." in lines[-2]):
+                return Table(head.source, head.preamble, head.columns, numbers, kept + 1)
+    return from_rows(str(path), enumerate((_split(line, separator) for line in lines), 1), decimal)
+
+
+def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str = ".") -> Table:
+    """From numbered rows of cells."""
+    filled = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
+    counts = [_numbers_in(cells, decimal) for _, cells in filled]
+    usual = Counter(count for count in counts if count >= 2).most_common(1)
+    if not usual:
+        raise InputError(f"{source}: found no rows of numbers")
+    first = next(index for index, count in enumerate(counts) if count >= usual[0][0])
+    # A faulty first row is data too, and must not pass for a title.
+    while first and counts[first - 1] >= 2 and _starts_with_number(filled[first - 1][1], decimal):
+        first -= 1
+    above = [cells for _, cells in filled[:first]]
+    body = [
+        (line, cells)
+        for (line, cells), count in zip(filled[first:], counts[first:])
+        if count or not (cells in above or _is_comment(cells))
+    ]
+    # Totals and notes at the foot.
+    labelled = not _starts_with_number(body[0][1], decimal)
+    while len(body) > 1 and not _starts_with_number(body[-1][1], decimal) and (
+        not labelled or _numbers_in(body[-1][1], decimal) < 2
+    ):
+        body.pop()
+
+    width = max(max(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in body) + 1
+    numbers, words = np.full((len(body), width), np.nan), {}
+    for row, (_, cells) in enumerate(body):
+        for index, cell in enumerate(cells[:width]):
+            numbers[row, index] = value = parse_number(cell, decimal)
+            if value != value and cell.strip():
+                words[row, index] = cell.strip()
+    columns, used = _header(above, width)
+    preamble = [" ".join(cells).strip() for cells in above[: len(above) - used]]
+    return Table(source, preamble, columns, numbers, np.array([line for line, _ in body]), words)
+
+
+def column_of(heading: str) -> Column:
+    """A heading such as "Stress (kPa)", "stress [kPa]" or "Stress / kPa"."""
+    heading = heading.strip().lstrip("#/%! ")
+    match = _NAME_AND_UNIT.fullmatch(heading) or re.fullmatch(r"(.+?)(?: / | in |, )(.+)", heading)
+    match = match or re.fullmatch(
+        r"(?i)(.+?)[ _/]+((?:[kM]?Pa|k?N|[cm]?m|min|s|h|%|percent)(?:[/_](?:s|min|mm))?)", heading
+    )
+    name, unit = match.groups() if match else (heading, "")
+    return Column(" ".join(re.split(r"[\s_.-]+", name.lower())).strip(), unit.replace("_", "/"))
+
+
+def _header(above: Sequence[list[str]], width: int) -> tuple[list[Column] | None, int]:
+    """The columns, and the number of rows that name them: one, or names over units."""
+
+    def padded(cells: list[str]) -> list[str]:
+        return [cell.strip() for cell in [*cells, *[""] * width][:width]]
+
+    def is_heading(cells: list[str]) -> bool:
+        named = sum(bool(cell.strip()) for cell in cells)
+        return named >= 2 and width / 2 <= named <= width + 1
+
+    if not above or not (is_heading(above[-1]) or _is_units(above[-1])):
+        return None, 0
+    if len(above) > 1 and is_heading(above[-2]) and _is_units(above[-1]):
+        names, units = padded(above[-2]), padded(above[-1])
+        return [Column(column_of(n).name, u.translate(_BRACKETS)) for n, u in zip(names, units)], 2
+    return [column_of(cell) for cell in padded(above[-1])], 1
+
+
+def _is_units(cells: list[str]) -> bool:
+    unit = r"(?i)[(\[].*[)\]]|[kMG]?Pa|k?N|[cmµ]?m|in|s|sec|min|h|%|-|psi|.+/.+|"
+    return all(re.fullmatch(unit, cell.strip()) for cell in cells)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if line.lstrip()[:1] in ("{", "(", "[") and _is_data(line):
+        line = line.translate(_BRACKETS)
+    if separator == " ":
+        # A unit in brackets stays with its name, and a comment sign is no column.
+        line = line.strip().removeprefix("#") if not _is_data(line) else line
+        return [a or b for a, b in re.findall(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)', line)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _is_data(line: str) -> bool:
+    digits = sum(map(str.isdigit, line))
+    return digits > 0 and digits >= sum(map(str.isalpha, line)) / 2 and not line.startswith(_COMMENT)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return next(cell.strip() for cell in cells if cell.strip()).startswith((*_COMMENT, ";"))
+
+
+def _numbers_in(cells: list[str], decimal: str) -> int:
+    return sum(value == value for value in (parse_number(cell, decimal) for cell in cells))
+
+
+def _starts_with_number(cells: list[str], decimal: str) -> bool:
+    return _numbers_in([cell for cell in cells if cell.strip()][:1], decimal) == 1
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """How well the separator cuts these lines into numbers, the same count on each."""
+    shapes: Counter[tuple[int, int]] = Counter()
+    for line in lines:
+        cells = [cell for cell in _split(line, separator) if cell.strip()]
+        numbers = max(_numbers_in(cells, decimal) for decimal in ".,")
+        # Digits in a cell that is no number mean a cut in the wrong place.
+        torn = sum(bool(re.fullmatch(r"[-+\d.,;|\s]*\d[-+\d.,;|\s]*", c)) for c in cells) - numbers
+        if numbers >= 2:
+            shapes[numbers, max(torn, 0)] += 1
+    return max((rows / (1 + torn) for (_, torn), rows in shapes.items()), default=0)
