@@ -67,9 +67,14 @@ def parse_table(path: Path, text: str) -> Table:
     sample = [line for line in lines[:300] + lines[300:][-50:] if line.strip()]
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
     # Any decimal comma in the file settles it, as the first rows may be whole numbers.
-    commas = re.search(r'"[-+\d.]*\d,\d+([eE][-+]?\d+)?%?"' if separator == "," else r"\d,\d", "\n".join(filter(_is_data, lines[:20000])))
+    commas = re.search(
+        r'"[-+\d.]*\d,\d+([eE][-+]?\d+)?%?"' if separator == "," else r"\d,\d",
+        "\n".join(filter(_is_data, lines[:20000])),
+    )
     points = any(re.search(r"\d,\d{3}\.\d", line) for line in sample)
-    only_groups = separator == "," and not re.search(r'"[-+\d.]*(\b0,\d+|\d,(\d{1,2}|\d{4,}))"', text)
+    only_groups = separator == "," and not re.search(
+        r'"[-+\d.]*(\b0,\d+|\d,(\d{1,2}|\d{4,}))"', text
+    )
     decimal = "," if commas and not points and not only_groups else "."
 
     def numeric(line: str) -> bool:
@@ -84,7 +89,9 @@ def parse_table(path: Path, text: str) -> Table:
             numbers = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None)
             start = enumerate((_split(line, separator) for line in lines[: first + 1]), 1)
             head = from_rows(str(path), start, decimal)
-            if len(numbers[0]) == head.numbers.shape[1] and not (decimal == "," and "." in lines[-2]):
+            if len(numbers[0]) == head.numbers.shape[1] and not (
+                decimal == "," and "." in lines[-2]
+            ):
                 return Table(head.source, head.preamble, head.columns, numbers, kept + 1)
     return from_rows(str(path), enumerate((_split(line, separator) for line in lines), 1), decimal)
 
@@ -108,8 +115,10 @@ def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str =
     ]
     # Totals and notes at the foot.
     labelled = not _starts_with_number(body[0][1], decimal)
-    while len(body) > 1 and not _starts_with_number(body[-1][1], decimal) and (
-        not labelled or _numbers_in(body[-1][1], decimal) < 2
+    while (
+        len(body) > 1
+        and not _starts_with_number(body[-1][1], decimal)
+        and (not labelled or _numbers_in(body[-1][1], decimal) < 2)
     ):
         body.pop()
 
@@ -176,7 +185,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_data(line: str) -> bool:
     digits = sum(map(str.isdigit, line))
-    return digits > 0 and digits >= sum(map(str.isalpha, line)) / 2 and not line.startswith(_COMMENT)
+    return (
+        digits > 0 and digits >= sum(map(str.isalpha, line)) / 2 and not line.startswith(_COMMENT)
+    )
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -30,7 +30,9 @@ def infill_wall(length, depth, bead, bays, phase=0):
     return [polygon((0, 0), (length, 0), (length, depth), (0, depth)), np.column_stack([x, y])]
 
 
-def gcode(layers, height, speed, *, inches=False, relative=False, pump=False, spiral=False, pauses=None):
+def gcode(
+    layers, height, speed, *, inches=False, relative=False, pump=False, spiral=False, pauses=None
+):
     """Travel is all but instant, so that a layer takes its length over `speed`, in mm/s."""
     scale, lines = 25.4 if inches else 1, ["G20" if inches else "G21", "G91" if relative else "G90"]
     lines += [] if pump else ["M83" if relative else "M82"]
@@ -48,7 +50,9 @@ def gcode(layers, height, speed, *, inches=False, relative=False, pump=False, sp
     for layer, strokes in enumerate(layers):
         for stroke in strokes:
             rise = np.linspace(0, 1, len(stroke)) if spiral and layer else 1
-            points = np.column_stack([stroke, np.broadcast_to((layer + rise) * height, len(stroke))])
+            points = np.column_stack(
+                [stroke, np.broadcast_to((layer + rise) * height, len(stroke))]
+            )
             move("G0", points[0], 1e6)
             lines += ["M3"] * pump
             for point in points[1:]:
@@ -64,7 +68,9 @@ def case_for(content, bead, changes=None, mix="cylinder-mohr-coulomb", name="pat
     path = content if isinstance(content, Path) else Path(name).absolute()
     if path != content:
         path.write_text(content)
-    geometry = {"shape": "toolpath", "file": str(path)} | ({"unit": "mm"} if path.suffix == ".csv" else {})
+    geometry = {"shape": "toolpath", "file": str(path)} | (
+        {"unit": "mm"} if path.suffix == ".csv" else {}
+    )
     printing = {"bead_width": f"{bead} mm"} if bead else {}
     return quick(mix, {"geometry": geometry, "printing": printing} | (changes or {}))
 
@@ -81,18 +87,56 @@ def _star(points, inner):
 # Name: the mesh that it must get, and its layers, for a bead of 30 × 10 mm.
 GALLERY = {
     "cone": ("swept", [[circle(200 - 5 * k, seam=k)[:: (-1) ** k]] for k in range(20)]),
-    "twisted square": ("swept", [[turned(np.roll(SQUARE[:-1], k, 0)[[0, 1, 2, 3, 0]], 0.03 * k)] for k in range(20)]),
+    "twisted square": (
+        "swept",
+        [[turned(np.roll(SQUARE[:-1], k, 0)[[0, 1, 2, 3, 0]], 0.03 * k)] for k in range(20)],
+    ),
     "star": ("swept", [[_star(5, 0.55)]] * 8),
-    "tight fillets": ("swept", [[np.vstack([circle(5, 24, centre=c * 0.95)[6 * i : 6 * i + 7] for i, c in enumerate(SQUARE[[2, 3, 0, 1]])] + [circle(5, 24, centre=SQUARE[2] * 0.95)[:1]])]] * 8),
-    "square to circle": ("swept", [[circle(150) / np.abs(circle(1)).max(axis=1, keepdims=True) ** (1 - k / 19)] for k in range(20)]),
-    "leaning L": ("swept", [[np.array([(0, 300), (0, 0), (400, 0)])[:: (-1) ** k] + 3 * k] for k in range(12)]),
+    "tight fillets": (
+        "swept",
+        [
+            [
+                np.vstack(
+                    [
+                        circle(5, 24, centre=c * 0.95)[6 * i : 6 * i + 7]
+                        for i, c in enumerate(SQUARE[[2, 3, 0, 1]])
+                    ]
+                    + [circle(5, 24, centre=SQUARE[2] * 0.95)[:1]]
+                )
+            ]
+        ]
+        * 8,
+    ),
+    "square to circle": (
+        "swept",
+        [
+            [circle(150) / np.abs(circle(1)).max(axis=1, keepdims=True) ** (1 - k / 19)]
+            for k in range(20)
+        ],
+    ),
+    "leaning L": (
+        "swept",
+        [[np.array([(0, 300), (0, 0), (400, 0)])[:: (-1) ** k] + 3 * k] for k in range(12)],
+    ),
     "gable": ("swept", [[np.array([(12.0 * k, 0), (600 - 12 * k, 0)])] for k in range(15)]),
     "window": ("swept", [[_ARC[12:]] if 4 <= k < 9 else [_ARC] for k in range(12)]),
-    "two parts": ("swept", [[circle(80), *[circle(60, centre=(300, 0))] * (k < 7)] for k in range(12)]),
+    "two parts": (
+        "swept",
+        [[circle(80), *[circle(60, centre=(300, 0))] * (k < 7)] for k in range(12)],
+    ),
     "infill": ("extruded", [infill_wall(900, 180, 30, 3)] * 10),
     "alternating infill": ("extruded", [infill_wall(900, 180, 30, 3, k) for k in range(8)]),
     "double wall": ("extruded", [[circle(200), circle(230)]] * 8),
-    "T-junction": ("extruded", [[np.array([(0, 0), (600, 0)]), np.array([(300, 28), (300, 300)])]] * 8),
-    "crossing": ("extruded", [[np.array([(0, 0), (500, 300)]), np.array([(0, 300), (500, 0)])]] * 8),
-    "merging legs": ("voxel", [[circle(70, centre=(side * (110 - 5 * k), 0)) for side in (-1, 1)] for k in range(14)]),
+    "T-junction": (
+        "extruded",
+        [[np.array([(0, 0), (600, 0)]), np.array([(300, 28), (300, 300)])]] * 8,
+    ),
+    "crossing": (
+        "extruded",
+        [[np.array([(0, 0), (500, 300)]), np.array([(0, 300), (500, 0)])]] * 8,
+    ),
+    "merging legs": (
+        "voxel",
+        [[circle(70, centre=(side * (110 - 5 * k), 0)) for side in (-1, 1)] for k in range(14)],
+    ),
 }

@@ -69,7 +69,9 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
 def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[ToolpathFile, Printing]:
     """How to read a toolpath, from a case that names it or from the bare file."""
     bare = {"geometry": {"shape": "toolpath", "file": str(path.absolute())}}
-    document = with_changes(read_document(path) if path.suffix.lower() == ".toml" else bare, changes)
+    document = with_changes(
+        read_document(path) if path.suffix.lower() == ".toml" else bare, changes
+    )
     faults: list[str] = []
     geometry, printing = (
         _section(name, document.get(name, {}), path, faults) for name in ("geometry", "printing")

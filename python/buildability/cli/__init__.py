@@ -19,7 +19,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (prints.run, prints.inspect, materials.point, materials.export, files.example, files.library):
+for command in (
+    prints.run,
+    prints.inspect,
+    materials.point,
+    materials.export,
+    files.example,
+    files.library,
+):
     app.command()(command)
 
 

@@ -26,7 +26,9 @@ class Bead:
         return shapely.LineString(self.points)
 
     def outline(self) -> Geometry:
-        line = shapely.LinearRing(self.points) if self.closed and len(self.points) > 3 else self.line
+        line = (
+            shapely.LinearRing(self.points) if self.closed and len(self.points) > 3 else self.line
+        )
         return line.buffer(self.width / 2, cap_style="flat", join_style="mitre", mitre_limit=1.5)
 
 
@@ -38,7 +40,12 @@ def beads_of(starts: Floats, ends: Floats, widths: Floats) -> list[Bead]:
     for first, stop in zip([0, *cuts], [*cuts, len(starts)]):
         width = float(widths[first:stop].mean())
         line = shapely.LineString(np.vstack([starts[first], ends[first:stop]]))
-        beads.append(Bead(shapely.get_coordinates(line.simplify(0.002 * width, preserve_topology=False)), width))
+        beads.append(
+            Bead(
+                shapely.get_coordinates(line.simplify(0.002 * width, preserve_topology=False)),
+                width,
+            )
+        )
     return tidy(beads)
 
 
@@ -79,11 +86,15 @@ def _close_seam(bead: Bead) -> Bead:
     if first == 0 or tail.distance(start) > 0.9 * width:
         return bead
     seam = travelled[first] + tail.project(start)
-    body = points[travelled < seam - 1e-9]
     overrun = shapely.points(points[travelled > seam + 1e-9])
-    stop = shapely.get_coordinates(tail.interpolate(seam - travelled[first]))
-    near = np.linalg.norm(stop - points[0]) < 0.25 * width
-    loop = Bead(np.vstack([body, points[:1]] if near else [body, stop, points[:1]]), width)
+    blend = min(6 * width, seam / 4)
+    distances = np.union1d(travelled[travelled < seam - 1e-9], [seam - blend, seam])
+    body = np.column_stack([np.interp(distances, travelled, part) for part in points.T])
+    # A spiral ends beside its start. That offset is eased in, or it would be a kink.
+    gap, heading = points[0] - body[-1], (body[-1] - body[-2]) / np.diff(distances)[-1]
+    body += np.outer(np.maximum(1 - (seam - distances) / blend, 0), gap - (gap @ heading) * heading)
+    near = np.linalg.norm(body[-1] - points[0]) < 0.25 * width
+    loop = Bead(np.vstack([body[:-1] if near else body, points[:1]]), width)
     if len(loop.points) < 4 or (shapely.distance(overrun, loop.line) > 0.5 * width).any():
         return bead
     return loop

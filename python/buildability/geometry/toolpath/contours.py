@@ -102,7 +102,7 @@ def follow(layers: list[list[Bead]], width: float) -> Tracks:
     points = np.empty((len(layers), len(shares), 2))
     covered = np.ones(points.shape[:2], bool)
     points[start] = guide.at(distances)
-    pinned = corners if len(guide.corners) or not guide.closed else corners[:0]
+    pinned = corners[0 if guide.closed else 1 : -1] if len(guide.corners) else corners[:0]
     for layer in (*range(start + 1, len(layers)), *range(start - 1, -1, -1)):
         neighbour = layer - 1 if layer > start else layer + 1
         before, found = points[neighbour], contours[layer]
@@ -123,7 +123,9 @@ def _same(beads: list[Bead], others: list[Bead]) -> bool:
     )
 
 
-def _continuation(found: list[Contour], before: Floats, closed: bool, width: float) -> Contour | None:
+def _continuation(
+    found: list[Contour], before: Floats, closed: bool, width: float
+) -> Contour | None:
     """The layer's contour, run in the samples' direction, if it is the whole contour again."""
     if len(found) != 1 or found[0].closed != closed:
         return None
@@ -131,34 +133,45 @@ def _continuation(found: list[Contour], before: Floats, closed: bool, width: flo
     if closed:
         senses = [shapely.is_ccw(shapely.LinearRing(ring)) for ring in (contour.points, before)]
         return contour if senses[0] == senses[1] else Contour(contour.bead, reverse=True)
-    gaps = [np.linalg.norm(contour.points[ends] - before[[0, -1]], axis=1).max() for ends in ([0, -1], [-1, 0])]
+    gaps = [
+        np.linalg.norm(contour.points[ends] - before[[0, -1]], axis=1).max()
+        for ends in ([0, -1], [-1, 0])
+    ]
     if min(gaps) > width:
         return None
     return contour if gaps[0] <= gaps[1] else Contour(contour.bead, reverse=True)
 
 
-def _spread(contour: Contour, before: Floats, shares: Floats, pinned: Integers, width: float) -> Floats:
+def _spread(
+    contour: Contour, before: Floats, shares: Floats, pinned: Integers, width: float
+) -> Floats:
     """Corners go to corners, and the samples between them keep their shares of the way."""
     length = contour.length
-    if not len(pinned):
+    anchors = {} if contour.closed else {0: 0.0, len(shares) - 1: length}
+    if len(contour.corners) and len(pinned):
+        gaps = np.linalg.norm(before[pinned, None] - contour.at(contour.corners), axis=2)
+        for index, corner in enumerate(gaps.argmin(axis=1)):
+            if gaps[index, corner] < width and gaps[:, corner].argmin() == index:
+                anchors[int(pinned[index])] = float(contour.corners[corner])
+    if not anchors:
         some = slice(0, -1, max(1, len(shares) // 200))
         phases = contour.locate(before[some]) / length - shares[some]
         shift = np.angle(np.exp(2j * np.pi * phases).mean()) / (2 * np.pi)
         return contour.at((shares + shift) * length)
-    anchors = contour.locate(before[pinned])
-    if len(contour.corners):
-        gaps = np.linalg.norm(before[pinned, None] - contour.at(contour.corners), axis=2)
-        anchors = np.where(gaps.min(axis=1) < width, contour.corners[gaps.argmin(axis=1)], anchors)
+    samples = sorted(anchors)
+    known, distances = shares[samples], np.array([anchors[sample] for sample in samples])
     if contour.closed:
-        anchors = anchors[0] + np.r_[(anchors[:-1] - anchors[0]) % length, length]
-    else:
-        anchors[[0, -1]] = 0, length
-    if (np.diff(anchors) <= 0).any():
+        distances = distances[0] + (distances - distances[0]) % length
+        known = np.r_[known[-1] - 1, known, known[0] + 1]
+        distances = np.r_[distances[-1] - length, distances, distances[0] + length]
+    if (np.diff(distances) <= 0).any():
         raise Unsuited
-    return contour.at(np.interp(shares, shares[pinned], anchors))
+    return contour.at(np.interp(shares, known, distances))
 
 
-def _project(found: list[Contour], before: Floats, closed: bool, width: float) -> tuple[Floats, Flags]:
+def _project(
+    found: list[Contour], before: Floats, closed: bool, width: float
+) -> tuple[Floats, Flags]:
     """For a layer with gaps: samples move onto its beads, and drift with their neighbours between."""
     shift, nearest = np.zeros_like(before), np.full(len(before), 0.9 * width)
     for contour in found:

@@ -91,4 +91,6 @@ def _overlay(lines: Geometry, more: Geometry, width: float) -> Geometry:
             points[[0, -1]] = shapely.get_coordinates(ways)[1::2]
         stretches.append(shapely.LineString(points))
     tied = shapely.snap(shapely.MultiLineString(stretches), lines, 0.04 * width)
-    return shapely.union_all([shapely.snap(lines, tied, 1e-3 * width), tied], grid_size=1e-4 * width)
+    return shapely.union_all(
+        [shapely.snap(lines, tied, 1e-3 * width), tied], grid_size=1e-4 * width
+    )

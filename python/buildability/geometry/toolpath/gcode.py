@@ -29,12 +29,8 @@ def read_gcode(path: Path, text: str, unit: float | None, dwell_unit: float | No
     """`unit` holds until the file says G20 or G21. `dwell_unit` is that of G4 P."""
     machine = _Controller(unit or _MILLIMETRE, dwell_unit)
     for machine.line, line in enumerate(io.StringIO(text), 1):
-        code, semicolon, comment = line.partition(";")
-        if "(" in code:
-            machine.read_comment(code[code.index("(") :])
-            if code.count("(") > code.count(")"):
-                code, semicolon = line, ""
-        if semicolon:
+        code, comments = syntax.without_comments(line)
+        for comment in comments:
             machine.read_comment(comment)
         try:
             if words := syntax.words_of(code.upper()):
@@ -231,7 +227,9 @@ class _Controller:
             centre = centre_from_radius(start, complex(*target[:2]), radius, clockwise)
         else:
             raise Unfollowable("an arc needs I and J, or R")
-        return arc_points(self.position, target, centre, clockwise, int(values.get("P", 1))).tolist()
+        return arc_points(
+            self.position, target, centre, clockwise, int(values.get("P", 1))
+        ).tolist()
 
     def _record(
         self,
@@ -242,7 +240,9 @@ class _Controller:
         feeds: bool = False,
     ) -> None:
         speed = self.feed * self.feed_factor
-        self.track.extend((*point, speed, dwell, given, fed, feeds, self.pump, self.width, self.line))
+        self.track.extend(
+            (*point, speed, dwell, given, fed, feeds, self.pump, self.width, self.line)
+        )
 
     def moves(self, path: Path) -> Moves:
         track = np.frombuffer(self.track).reshape(-1, 11)
@@ -256,10 +256,14 @@ class _Controller:
         width, unit = self.header_width
         width *= _width_unit(unit) or self.scale
         widths = np.where(np.isnan(rows[:, _WIDTH]), width, rows[:, _WIDTH])
-        moves = Moves.from_track(path, points, deposits, durations, widths, rows[:, _LINE].astype(int))
+        moves = Moves.from_track(
+            path, points, deposits, durations, widths, rows[:, _LINE].astype(int)
+        )
         for line, text in self.unknown:
             if len(moves.lines) and moves.lines[0] < line < moves.lines[-1]:
-                raise InputError(f'{path}: line {line}: "{text}" is not known, and may move the nozzle')
+                raise InputError(
+                    f'{path}: line {line}: "{text}" is not known, and may move the nozzle'
+                )
             self.ignored["macros or text before or after the print"] += 1
         return replace(moves, ignored=self.ignored, warnings=tuple(warnings))
 
@@ -292,4 +296,6 @@ def _is_given_per_move(given: Floats, fed: Floats, lengths: Floats) -> bool:
     if moving.sum() < 2 or np.mean(fed[moving] <= 0) < 0.2:
         return False
     flow = np.log(given[moving] / lengths[moving])
-    return bool(np.mean(np.abs(flow - np.median(flow)) < 0.1) > 0.8 or np.mean(fed[moving] == 0) > 0.8)
+    return bool(
+        np.mean(np.abs(flow - np.median(flow)) < 0.1) > 0.8 or np.mean(fed[moving] == 0) > 0.8
+    )

@@ -1,11 +1,13 @@
 """Cuts lines of G-code into words, and knows which commands are safe to pass over."""
 
 import re
+from collections.abc import Sequence
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]\d\d(?![\d.]))?"
 _WORD = re.compile(rf"([A-Z])\s*({_NUMBER})")
 _ONLY_WORDS = re.compile(rf"(?:\s*+[A-Z]\s*+(?>{_NUMBER}))*+\s*")
-_DECORATION = re.compile(r"\([^()]*\)|\*\d+\s*$|^\s*/(?!/)|^\s*%.*|//.*|^\s*#[^\d<].*|^\s*#$")
+_DECORATION = re.compile(r"\*\d+\s*$|^\s*/(?!/)|^\s*%.*|//.*|^\s*#[^\d<].*|^\s*#$")
+_COMMENT = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|;(.*)")
 _LINE_NUMBER = re.compile(r"^\s*N\d+\s*")
 _MESSAGE = re.compile(r"M0*(117|118|115|862|486|23|550|291)\b|MSG\b")
 _BARE_LETTERS = re.compile(r"(G0*28|G0*29|G0*80|M\d+)\b[\sA-Z\d.+-]*")
@@ -13,14 +15,47 @@ _PROGRAMMING = re.compile(
     r"[#\[{$]|^(O\s*\S+\s+)?(WHILE|ENDWHILE|END\d|DO\d*|IF|ELSE|ENDIF|GOTO\w*|REPEAT\w*|FOR|LOOP|"
     r"CALL|SUB|ENDSUB|VAR|SET|DEF|A?TRANS|A?ROT|A?SCALE|A?MIRROR|[ABC]SPLINE)\b|\b[RXYZEF]\d*\s*="
 )
-_QUIET_MACRO = re.compile(r"EXCLUDE_OBJECT|SET_(?!GCODE_OFFSET|KINEMATIC)|TIMELAPSE|STOPRE|SOFT|BRISK")
+_QUIET_MACRO = re.compile(
+    r"EXCLUDE_OBJECT|SET_(?!GCODE_OFFSET|KINEMATIC)|TIMELAPSE|STOPRE|SOFT|BRISK"
+)
 
 # Settings and retractions that leave the nozzle's path as it is written.
-HARMLESS_G = {9, 10, 11, 15, 17, 22, 23, 29, 32, 40, 43, 49, 50, 60, 61, 61.1, 64, 69, 80, 94, 98, 99, 641, 642}
+HARMLESS_G = {
+    9,
+    10,
+    11,
+    15,
+    17,
+    22,
+    23,
+    29,
+    32,
+    40,
+    43,
+    49,
+    50,
+    60,
+    61,
+    61.1,
+    64,
+    69,
+    80,
+    94,
+    98,
+    99,
+    641,
+    642,
+}
 # M codes whose line may also hold a move. After the others, X or E is a setting.
 M_BESIDE_MOVES = {3, 4, 5, 7, 8, 9, 82, 83}
 OPERATOR_PAUSES = {0, 1, 25, 226, 600, 601}
-UNFOLLOWABLE_M = {32: "a subprogram", 97: "a subprogram", 98: "a subprogram", 99: "a loop", 808: "a loop"}
+UNFOLLOWABLE_M = {
+    32: "a subprogram",
+    97: "a subprogram",
+    98: "a subprogram",
+    99: "a loop",
+    808: "a loop",
+}
 
 
 class Unfollowable(Exception):
@@ -31,8 +66,15 @@ class UnknownText(Exception):
     """A macro or a title. Before or after the print it does no harm."""
 
 
+def without_comments(line: str) -> tuple[str, Sequence[str]]:
+    """The line's code, and its comments: in brackets, or after a semicolon."""
+    if ";" not in line and "(" not in line:
+        return line, ()
+    return _COMMENT.sub(" ", line), [a or b for a, b in _COMMENT.findall(line)]
+
+
 def words_of(code: str) -> list[tuple[str, str]]:
-    """The letters and numbers of a line in upper case, cut at its semicolon."""
+    """The letters and numbers of a line in upper case, with no comments."""
     if _ONLY_WORDS.fullmatch(code):
         return _WORD.findall(code)
     code = _LINE_NUMBER.sub("", _DECORATION.sub(" ", code)).strip()

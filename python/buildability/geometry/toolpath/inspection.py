@@ -36,7 +36,9 @@ class Inspection:
             "Size": " × ".join(map(spoken_length, found["size"])),
             "Bead width": spoken_length(found["bead_width"]) if found["bead_width"] else missing,
             "Parts": found["parts"] or "unknown",
-            "Left out": ", ".join(f"{spoken_length(m)} of {name}" for name, m in found["left_out"].items()),
+            "Left out": ", ".join(
+                f"{spoken_length(m)} of {name}" for name, m in found["left_out"].items()
+            ),
             "Ignored": ", ".join(f"{name} ({count})" for name, count in found["ignored"].items()),
         }
         return "\n".join(f"{label:13}{value or 'nothing'}" for label, value in rows.items())
@@ -47,7 +49,9 @@ class Inspection:
         from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
         toolpath, figure = self.toolpath, Figure(figsize=(11, 5), layout="constrained")
-        drawn = [(layer, 1e3 * b.points) for layer, beads in enumerate(toolpath.beads) for b in beads]
+        drawn = [
+            (layer, 1e3 * b.points) for layer, beads in enumerate(toolpath.beads) for b in beads
+        ]
         colours = {"array": np.array([layer + 1 for layer, _ in drawn]), "linewidths": 0.9}
         plan, space = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
         skipped = ~np.isin(self.moves.lines, toolpath.moves.lines)
@@ -62,7 +66,9 @@ class Inspection:
         lifted = [np.c_[p, np.full(len(p), 1e3 * toolpath.tops[layer])] for layer, p in drawn]
         space.add_collection(Line3DCollection(lifted, **colours))
         low, high = np.vstack(lifted).min(axis=0) - 1, np.vstack(lifted).max(axis=0) + 1
-        space.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(0, high[2]), zlabel="z (mm)")
+        space.set(
+            xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(0, high[2]), zlabel="z (mm)"
+        )
         space.set_aspect("equal")
         space.locator_params(nbins=3)
         figure.colorbar(beads, ax=space, label="Layer", shrink=0.7, pad=0.12)

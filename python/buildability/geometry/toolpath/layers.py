@@ -65,7 +65,12 @@ def _levels(moves: Moves) -> Floats:
 def _turns(moves: Moves, stretch: slice) -> Iterator[tuple[int, float]]:
     """The move after each turn of a rising stretch, and the height at which the turn ends."""
     starts, ends = moves.starts[stretch], moves.ends[stretch]
-    first, origin, reach, window = 0, starts[0], 0.15 * float(np.ptp(ends[:, :2], axis=0).max()), 256
+    first, origin, reach, window = (
+        0,
+        starts[0],
+        0.15 * float(np.ptp(ends[:, :2], axis=0).max()),
+        256,
+    )
     while first < len(starts):
         a, b = starts[first : first + window], ends[first : first + window]
         found = _first_return(a, b, origin, reach, last=first + window >= len(starts))

@@ -73,7 +73,9 @@ class _PartMesher:
         self.volumes = self._by_layer(footprints)
         margin = (width - bearing_width) / 2
         self.footprints = (
-            [area.buffer(-margin, join_style="mitre") for area in footprints] if margin else footprints
+            [area.buffer(-margin, join_style="mitre") for area in footprints]
+            if margin
+            else footprints
         )
 
     def _by_layer(self, footprints: list[Geometry]) -> Floats:
@@ -112,7 +114,9 @@ class _PartMesher:
         block = mesh_voxels(self.footprints, self.layers, self.width, self.schedule, resolution)
         share = cell_volumes(block.nodes, block.cells).sum() / self._by_layer(self.footprints).sum()
         if not self._has_every_layer(block) or share < 0.85:
-            raise Refusal("mesh.refinement", "the voxels are too coarse to hold this print together; raise it")
+            raise Refusal(
+                "mesh.refinement", "the voxels are too coarse to hold this print together; raise it"
+            )
         return "voxel", block
 
     def _has_every_layer(self, block: Block) -> bool:

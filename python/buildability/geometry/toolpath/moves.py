@@ -28,12 +28,20 @@ class Moves:
 
     @classmethod
     def from_track(
-        cls, path: Path, points: Floats, deposits: Flags, durations: Floats, widths: Floats, lines: Integers
+        cls,
+        path: Path,
+        points: Floats,
+        deposits: Flags,
+        durations: Floats,
+        widths: Floats,
+        lines: Integers,
     ) -> "Moves":
         """From the nozzle's whole track. The other arrays describe the way to each next point."""
         starts, ends = points[:-1], points[1:]
         track = cls(path, starts, ends, durations, np.zeros(len(ends)), widths, lines)
-        return track.keeping(deposits & (np.abs(ends - starts)[:, :2].max(axis=1, initial=0) > 1e-10))
+        return track.keeping(
+            deposits & (np.abs(ends - starts)[:, :2].max(axis=1, initial=0) > 1e-10)
+        )
 
     @property
     def lengths(self) -> Floats:
@@ -42,5 +50,7 @@ class Moves:
     def keeping(self, kept: Flags) -> "Moves":
         """Only these moves. The time of the others becomes waiting."""
         idle = np.cumsum(self.waits + np.where(kept, 0, np.nan_to_num(self.durations)))
-        arrays = {n: getattr(self, n)[kept] for n in ("starts", "ends", "durations", "widths", "lines")}
+        arrays = {
+            n: getattr(self, n)[kept] for n in ("starts", "ends", "durations", "widths", "lines")
+        }
         return replace(self, waits=np.diff(idle[kept], prepend=idle[kept][:1]), **arrays)

@@ -52,18 +52,24 @@ def find_parts(toolpath: Toolpath) -> tuple[list[Part], list[str]]:
         under = np.flatnonzero(np.abs(tops[:layer] - bottoms[layer]) < SAME_LEVEL)
         below = np.concatenate([np.empty(0, object), *(islands[index] for index in under)])
         below_owners = [part for index in under for part in owners[index]]
-        middles = shapely.line_interpolate_point([bead.line for bead in beads], 0.5, normalized=True)
+        middles = shapely.line_interpolate_point(
+            [bead.line for bead in beads], 0.5, normalized=True
+        )
         homes = shapely.STRtree(islands[layer]).nearest(middles)
         owners.append([])
         for index, island in enumerate(islands[layer]):
             near = np.flatnonzero(shapely.intersects(below, island))
-            resting = near[shapely.area(shapely.intersection(below[near], island)) > 0.02 * width**2]
+            resting = near[
+                shapely.area(shapely.intersection(below[near], island)) > 0.02 * width**2
+            ]
             if bottoms[layer] > 0 and not len(resting):
                 raise InputError(
                     f"{toolpath.moves.path}: layer {layer + 1}: the bead {_at(island)} has nothing "
                     "under it and is bonded to nothing, so it would fall"
                 )
-            part = Part({layer: [b for b, home in zip(beads, homes) if home == index]}, {layer: [island]})
+            part = Part(
+                {layer: [b for b, home in zip(beads, homes) if home == index]}, {layer: [island]}
+            )
             for other in (root(below_owners[i]) for i in resting):
                 if other is not part:
                     other.absorb(part)
@@ -74,7 +80,10 @@ def find_parts(toolpath: Toolpath) -> tuple[list[Part], list[str]]:
             support = shapely.union_all(below).buffer(0.25 * width)
             free = shapely.MultiLineString([bead.points for bead in beads]).difference(support)
             pieces = shapely.get_parts(shapely.line_merge(free))
-            if len(pieces) and (longest := pieces[shapely.length(pieces).argmax()]).length > width / 2:
+            if (
+                len(pieces)
+                and (longest := pieces[shapely.length(pieces).argmax()]).length > width / 2
+            ):
                 spans.append(
                     f"Layer {layer + 1} has {free.length * 1e3:.0f} mm of bead with nothing under "
                     f"it, {_at(longest.interpolate(0.5, normalized=True))}. It is simulated as a bridge."

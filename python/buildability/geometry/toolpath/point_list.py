@@ -16,7 +16,10 @@ from buildability.geometry.toolpath.moves import Moves
 from buildability.tables import Column, Table, column_of
 
 _ROLES = {
-    **{axis: rf"((pos|position|point|tcp|coord\w*) ?)?{axis}( ?(pos|position|coord\w*))?" for axis in "xyz"},
+    **{
+        axis: rf"((pos|position|point|tcp|coord\w*) ?)?{axis}( ?(pos|position|coord\w*))?"
+        for axis in "xyz"
+    },
     "speed": r"v|vel|velocity|(print )?speed",
     "feed": r"f|feed( ?rate)?",
     "time": r"t|time( ?stamp)?",
@@ -42,13 +45,17 @@ def read_point_list(
     warnings = []
     scales = {factor(axis, units.LENGTH) for axis in "xyz"} | {unit}
     if len(known := {round(scale, 12) for scale in scales if scale}) > 1:
-        raise InputError(f"{table.source}: the header and geometry.unit give different length units")
+        raise InputError(
+            f"{table.source}: the header and geometry.unit give different length units"
+        )
     if not known and not assume_mm:
         raise InputError(
             f'{table.source}: a point list needs its length unit: set geometry.unit, as in "mm"'
         )
     if not known:
-        warnings.append("The length unit was taken to be mm. A case must state it as geometry.unit.")
+        warnings.append(
+            "The length unit was taken to be mm. A case must state it as geometry.unit."
+        )
     scale = known.pop() if known else 1e-3
 
     points = scale * np.column_stack([table.column(roles[axis]) for axis in "xyz"])
@@ -56,21 +63,33 @@ def read_point_list(
     durations = np.full(len(lengths), np.nan)
     if "time" in roles:
         durations = np.diff(table.column(roles["time"])) * (factor("time", units.TIME) or 1)
-        _refuse_first(table, (durations < 0) | ((durations == 0) & (lengths > 1e-3)), "the time does not advance")
+        _refuse_first(
+            table,
+            (durations < 0) | ((durations == 0) & (lengths > 1e-3)),
+            "the time does not advance",
+        )
     elif role := next((role for role in ("speed", "feed") if role in roles), None):
         per = factor(role, units.SPEED) or scale / (60 if role == "feed" else 1)
         speeds = table.column(roles[role])[1:] * per
         _refuse_first(table, (speeds <= 0) & (lengths > 0), "the speed must be greater than 0")
         durations = lengths / np.where(speeds > 0, speeds, 1)
-    deposits = _pump(table, roles["pump"])[1:] > 0 if "pump" in roles else np.ones(len(lengths), bool)
+    deposits = (
+        _pump(table, roles["pump"])[1:] > 0 if "pump" in roles else np.ones(len(lengths), bool)
+    )
     if "pump" not in roles:
         warnings += _long_layer_changes(table, points, lengths)
 
     width, width_unit = next(filter(None, map(header_width, table.preamble)), (np.nan, ""))
-    widths = np.full(len(lengths), width * (units.unit_factor(width_unit, units.LENGTH) if width_unit else scale))
-    moves = Moves.from_track(Path(table.source), points, deposits, durations, widths, table.lines[1:])
+    widths = np.full(
+        len(lengths), width * (units.unit_factor(width_unit, units.LENGTH) if width_unit else scale)
+    )
+    moves = Moves.from_track(
+        Path(table.source), points, deposits, durations, widths, table.lines[1:]
+    )
     unused = [c.name for i, c in enumerate(columns or []) if i not in roles.values() and c.name]
-    return replace(moves, ignored=Counter(f"the column {n}" for n in unused), warnings=tuple(warnings))
+    return replace(
+        moves, ignored=Counter(f"the column {n}" for n in unused), warnings=tuple(warnings)
+    )
 
 
 def _named_roles(table: Table, columns: Sequence[Column], stated: bool) -> dict[str, int] | None:
@@ -90,7 +109,11 @@ def _named_roles(table: Table, columns: Sequence[Column], stated: bool) -> dict[
 def _guessed_roles(table: Table) -> dict[str, int]:
     """Three columns are x, y and z. A row counter before them and a switch after are plain too."""
     numbers = table.numbers
-    used = [i for i in range(numbers.shape[1]) if np.isfinite(numbers[:, i]).mean() > 0.5 or (0, i) in table.words]
+    used = [
+        i
+        for i in range(numbers.shape[1])
+        if np.isfinite(numbers[:, i]).mean() > 0.5 or (0, i) in table.words
+    ]
     if len(used) > 3 and (np.diff(numbers[:, used[0]]) == 1).all():
         used.pop(0)
     switch = len(used) == 4 and np.isin(np.nan_to_num(numbers[:, used[3]]), (0, 1)).all()

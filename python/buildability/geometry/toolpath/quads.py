@@ -14,7 +14,9 @@ type Polygons = Sequence[Sequence[int]]
 _WIDEST_ANGLE = np.radians(140)
 
 
-def coarse_polygons(lines: Geometry, area: Geometry, width: float, size: float) -> tuple[Floats, Polygons]:
+def coarse_polygons(
+    lines: Geometry, area: Geometry, width: float, size: float
+) -> tuple[Floats, Polygons]:
     """Triangles and quads of about this size over `area`, anticlockwise, that follow `lines`."""
     core = area.buffer(-1.5 * width)
     if not core.is_empty:
@@ -24,7 +26,9 @@ def coarse_polygons(lines: Geometry, area: Geometry, width: float, size: float) 
     faces = faces[shapely.contains(area, shapely.point_on_surface(faces))]
     corners, owners = [], []
     for index, face in enumerate(faces):
-        triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(face)))
+        triangles = shapely.orient_polygons(
+            shapely.get_parts(shapely.constrained_delaunay_triangles(face))
+        )
         corners.append(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
         owners += [index] * len(triangles)
     points, numbers = np.unique(np.concatenate(corners).reshape(-1, 2), axis=0, return_inverse=True)
@@ -57,10 +61,18 @@ def _with_cuts(lines: Geometry, area: Geometry, width: float, size: float) -> Ge
             ray = side * vectors[edge, ::-1] * [-1, 1] / lengths[edge] * width
             if not shapely.contains_xy(area, *(point + 0.3 * ray)):
                 continue
-            for other in tree.query(shapely.LineString([point + 0.2 * ray, point + 2.4 * ray]), "intersects"):
+            for other in tree.query(
+                shapely.LineString([point + 0.2 * ray, point + 2.4 * ray]), "intersects"
+            ):
                 along = float((point - edges[other, 0]) @ vectors[other]) / lengths[other]
-                parallel = abs(vectors[other] @ vectors[edge]) > 0.9 * lengths[other] * lengths[edge]
-                if parallel and 0 < along < lengths[other] and min(abs(along - c) for c in cuts[other]) > 0.6 * width:
+                parallel = (
+                    abs(vectors[other] @ vectors[edge]) > 0.9 * lengths[other] * lengths[edge]
+                )
+                if (
+                    parallel
+                    and 0 < along < lengths[other]
+                    and min(abs(along - c) for c in cuts[other]) > 0.6 * width
+                ):
                     cuts[other].append(along)
 
     for edge, length in enumerate(lengths):
@@ -68,7 +80,9 @@ def _with_cuts(lines: Geometry, area: Geometry, width: float, size: float) -> Ge
         mirror(edge, length)
     for edge in np.argsort(-lengths):
         for start, stop in pairwise(sorted(cuts[edge])):
-            for distance in np.linspace(start, stop, int(np.ceil((stop - start) / size - 0.1)) + 1)[1:-1]:
+            for distance in np.linspace(start, stop, int(np.ceil((stop - start) / size - 0.1)) + 1)[
+                1:-1
+            ]:
                 cuts[edge].append(distance)
                 mirror(edge, distance)
     pieces = []

@@ -12,7 +12,9 @@ from buildability.geometry.toolpath.point_list import read_point_list
 from buildability.tables import parse_table
 from buildability.text import read_text
 
-_GCODE_MOVE = re.compile(r"^\s*(N\d+\s*)?([GM]\s*\d+\s*)*G\s*0*[0-3](?![\d,])", re.IGNORECASE | re.MULTILINE)
+_GCODE_MOVE = re.compile(
+    r"^\s*(N\d+\s*)?([GM]\s*\d+\s*)*G\s*0*[0-3](?![\d,])", re.IGNORECASE | re.MULTILINE
+)
 _GCODE_SUFFIXES = (".gcode", ".gco", ".g", ".nc", ".ngc", ".mpf", ".tap", ".cnc")
 _SMALLEST, _LARGEST = 5e-3, 200.0
 
@@ -25,8 +27,20 @@ def read_moves(source: ToolpathFile, assume_mm: bool = False) -> Moves:
     else:
         moves = read_point_list(parse_table(path, text), source.unit, source.columns, assume_mm)
     if not len(moves.lines):
-        raise InputError(f"{path}: nothing is printed: no move deposits material between two points")
-    size = float(np.ptp([moves.starts.min(axis=0), moves.ends.min(axis=0), moves.starts.max(axis=0), moves.ends.max(axis=0)], axis=0).max())
+        raise InputError(
+            f"{path}: nothing is printed: no move deposits material between two points"
+        )
+    size = float(
+        np.ptp(
+            [
+                moves.starts.min(axis=0),
+                moves.ends.min(axis=0),
+                moves.starts.max(axis=0),
+                moves.ends.max(axis=0),
+            ],
+            axis=0,
+        ).max()
+    )
     if not _SMALLEST <= size <= _LARGEST:
         raise wrong_unit(moves, f"the print is {spoken_length(size)} across")
     return moves

@@ -129,17 +129,23 @@ def _cell_edges(tracks: Tracks, width: float, resolution: Resolution) -> Floats:
     steps = np.linalg.norm(np.diff(tracks.points, axis=1), axis=2)
     sizes = []
     for (first, last), tangent in zip(pairwise(tracks.corners), _tangents(tracks, 2 * width)):
-        curvature = np.abs(turning(tangent[:, :-1], tangent[:, 1:])) / (steps[:, first:last] + 1e-12)
+        curvature = np.abs(turning(tangent[:, :-1], tangent[:, 1:])) / (
+            steps[:, first:last] + 1e-12
+        )
         size = cell_length(width, curvature * tracks.covered[:, first:last])
         if len(tracks.corners) > 2:
             # A side bends in plan between its corners, which takes a few cells however short it is.
-            size = np.minimum(size, np.maximum(steps[:, first:last].sum(axis=1) / 6, width)[:, None])
+            size = np.minimum(
+                size, np.maximum(steps[:, first:last].sum(axis=1) / 6, width)[:, None]
+            )
         sizes.append(size)
     size, distance = np.hstack(sizes), np.cumsum(steps, axis=1)
     # Sizes change gradually.
     size = np.minimum.accumulate(size - distance / 2, axis=1) + distance / 2
     size = np.minimum.accumulate((size + distance / 2)[:, ::-1], axis=1)[:, ::-1] - distance / 2
-    needed = np.r_[0, np.cumsum((steps / size).max(axis=0))]
+    # A tight bend that few layers have, or that travels round a twist, gets half the cells.
+    density = steps / size
+    needed = np.r_[0, np.cumsum(np.maximum(np.median(density, axis=0), density.max(axis=0) / 2))]
     needed *= resolution.along(max(2, round(needed[-1]))) / needed[-1]
 
     edges = [0.0]

@@ -71,7 +71,11 @@ def understand(moves: Moves, printing: Printing) -> Toolpath:
     # Without a width a file can still be inspected, on a guess.
     width = printing.bead_width or 3 * thickness
     if stated.any() and not printing.bead_width:
-        width = float(np.quantile(moves.widths[stated], 0.5, weights=moves.lengths[stated], method="inverted_cdf"))
+        width = float(
+            np.quantile(
+                moves.widths[stated], 0.5, weights=moves.lengths[stated], method="inverted_cdf"
+            )
+        )
     if not 0.4 <= width / thickness <= 40:
         sizes = f"{spoken_length(width)} wide and {spoken_length(thickness)} high"
         raise wrong_unit(moves, f"the bead is {sizes}")
@@ -90,7 +94,14 @@ def understand(moves: Moves, printing: Printing) -> Toolpath:
     kept = (layer >= first) & (layer < last)
     bottoms, tops = _above_bed(heights[first:last], thickness)
     toolpath = Toolpath(
-        moves.keeping(kept), layer[kept] - first, beads[first:last], bottoms, tops, width, known, left_out
+        moves.keeping(kept),
+        layer[kept] - first,
+        beads[first:last],
+        bottoms,
+        tops,
+        width,
+        known,
+        left_out,
     )
     _check_heights(toolpath, printing)
     return _without_skirts(toolpath)
@@ -132,7 +143,10 @@ def _check_heights(toolpath: Toolpath, printing: Printing) -> None:
     neighbours = np.maximum(np.r_[usual, heights[:-1]], np.r_[heights[1:], usual])
     for faulty, cause in (
         (heights <= 0, "lies below the first layer"),
-        ((heights > 1.9 * neighbours) & (heights > 0.6 * toolpath.bead_width), "has nothing under it"),
+        (
+            (heights > 1.9 * neighbours) & (heights > 0.6 * toolpath.bead_width),
+            "has nothing under it",
+        ),
     ):
         if faulty.any():
             layer = int(faulty.argmax())
@@ -158,7 +172,9 @@ def _without_skirts(toolpath: Toolpath) -> Toolpath:
         if not bearing or _length(beads[layer]) - _length(bearing) < width / 2:
             continue
         dropped += _length(beads[layer]) - _length(bearing)
-        beads[layer] = bearing
+        # What is left where a lead-in joined is ragged. The layer above shows what was meant.
+        ragged = layer == 0 and shapely.hausdorff_distance(_lines(bearing), above) < width
+        beads[layer] = beads[1] if ragged and len(beads[1]) == 1 else bearing
         rows = np.flatnonzero(layer_of_move == layer)
         segments = shapely.linestrings(np.stack([moves.starts[rows, :2], moves.ends[rows, :2]], 1))
         near = _lines(bearing)
@@ -175,7 +191,9 @@ def _without_skirts(toolpath: Toolpath) -> Toolpath:
     )
 
 
-def _bearing(beads: list[Bead], above: shapely.MultiLineString, width: float, on_bed: bool) -> list[Bead]:
+def _bearing(
+    beads: list[Bead], above: shapely.MultiLineString, width: float, on_bed: bool
+) -> list[Bead]:
     """The beads under the layer above. On the bed, which holds it, a bead is also cut back."""
     if not on_bed:
         # Whatever is bonded to a bearing bead is structure, such as a floor.

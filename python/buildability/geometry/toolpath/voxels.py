@@ -17,7 +17,11 @@ _COMFORTABLE_CELLS = 60_000
 
 
 def mesh_voxels(
-    footprints: list[Geometry], layers: Integers, width: float, schedule: Schedule, resolution: Resolution
+    footprints: list[Geometry],
+    layers: Integers,
+    width: float,
+    schedule: Schedule,
+    resolution: Resolution,
 ) -> Block:
     area, across = float(shapely.area(footprints).sum()), max(resolution.across, 2)
     if not resolution.divisions and area * (across / width) ** 2 > _COMFORTABLE_CELLS:
@@ -26,7 +30,9 @@ def mesh_voxels(
     resolution.check_size(area / size**2 * resolution.per_layer)
 
     # The grid follows the part's longest side, so a straight wall has no stairs.
-    origin, first, _, second, _ = shapely.get_coordinates(shapely.GeometryCollection(footprints).oriented_envelope)
+    origin, first, _, second, _ = shapely.get_coordinates(
+        shapely.GeometryCollection(footprints).oriented_envelope
+    )
     sides = np.array([first - origin, second - origin])
     if np.linalg.det(sides) < 0:
         sides = sides[::-1]
@@ -51,4 +57,6 @@ def mesh_voxels(
     grid, quads = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
     plan = Plan(quads.reshape(len(used), -1), upright(origin + grid @ steps / order), present)
     unlike = np.r_[True, (present[1:] != present[:-1]).any(axis=1)]
-    return stack(plan, schedule, layers, resolution.courses(schedule, layers, width, unlike), resolution)
+    return stack(
+        plan, schedule, layers, resolution.courses(schedule, layers, width, unlike), resolution
+    )

@@ -1,0 +1,198 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import coo_array, csgraph
+
+from buildability import InputError
+from buildability.geometry.build import build_mesh
+from buildability.geometry.mesh import cell_volumes, jacobians
+from buildability.geometry.toolpath.reading import read_moves
+from support.cases import cli_json
+from support.toolpaths import GALLERY, SHARED, case_for, circle, gcode, infill_wall, turned
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real toolpaths are not here")
+
+
+def mesh_of(layers, changes=None, **dialect):
+    return build_mesh(case_for(gcode(layers, 10, 80, **dialect), 30, changes))
+
+
+def checked_volume(mesh):
+    assert jacobians(mesh.nodes, mesh.cells, np.linspace(0, 1, 4)).min() > 0
+    return cell_volumes(mesh.nodes, mesh.cells).sum()
+
+
+def bead_volume(layers):
+    outlines = (
+        shapely.MultiLineString(strokes).buffer(15, cap_style="flat", join_style="mitre")
+        for strokes in layers
+    )
+    return sum(outline.area for outline in outlines) * 10e-9
+
+
+def bodies(mesh):
+    links = (np.repeat(mesh.cells[:, 0], mesh.cells.shape[1]), mesh.cells.ravel())
+    graph = coo_array((np.ones(mesh.cells.size), links), shape=(len(mesh.nodes),) * 2)
+    return csgraph.connected_components(graph, directed=False)[0]
+
+
+@pytest.mark.parametrize("name", GALLERY)
+@pytest.mark.parametrize(
+    "changes", [{}, {"mesh.element": "hex8"}, {"mesh.refinement": 1.5}], ids=str
+)
+def test_each_kind_of_print_gets_its_mesh(name, changes):
+    method, layers = GALLERY[name]
+    mesh = mesh_of(layers, changes)
+    assert (mesh.method, bodies(mesh)) == (method, 2 if name == "two parts" else 1)
+    assert checked_volume(mesh) == pytest.approx(bead_volume(layers), rel=0.03)
+    assert any("coarse" in warning for warning in mesh.warnings) == (method == "voxel")
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10_000))
+def test_random_vases_are_body_fitted(seed):
+    rng = np.random.default_rng(seed)
+    lobes, depth, twist, flare = rng.integers(2, 7), *rng.uniform([0, -0.02, -4], [0.15, 0.02, 4])
+    layers = []
+    for k in range(8):
+        ring = circle(1, int(rng.integers(70, 300)), seam=rng.uniform(0, 7))
+        angle = np.arctan2(ring[:, 1], ring[:, 0])[:, None]
+        layers.append(
+            [
+                (ring * (250 + flare * k) * (1 + depth * np.cos(lobes * (angle + twist * k))))[
+                    :: rng.choice([-1, 1])
+                ]
+            ]
+        )
+    mesh = mesh_of(layers)
+    assert mesh.method == "swept"
+    assert checked_volume(mesh) == pytest.approx(bead_volume(layers), rel=0.02)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10_000))
+def test_random_walls_with_infill_are_one_body_fitted_body(seed):
+    rng = np.random.default_rng(seed)
+    strokes = infill_wall(
+        rng.uniform(600, 2000), rng.uniform(120, 400), 30, int(rng.integers(1, 6))
+    )
+    angle = rng.uniform(0, 7)
+    layers = [[turned(stroke, angle, (5000, -700)) for stroke in strokes]] * 3
+    mesh = mesh_of(layers)
+    assert (mesh.method, bodies(mesh)) == ("extruded", 1)
+    assert checked_volume(mesh) == pytest.approx(bead_volume(layers), rel=0.03)
+
+
+def test_the_mesh_follows_the_shape_and_not_the_segments():
+    coarse, fine = (mesh_of([[circle(100, points)]] * 4) for points in (126, 12_566))
+    assert len(fine.cells) == len(coarse.cells)
+
+
+def test_skirts_and_priming_lines_change_nothing():
+    ring = [circle(200)]
+    plain = mesh_of([ring] * 12)
+    lead_in = np.vstack([[(200, -400)], circle(200)])
+    prime = "G21\nG0 X-500 Y-500 Z3 F6000\nG1 X0 E5\nG92 E0\n"
+    for layers, before in (
+        ([[circle(300), *ring]] * 2 + [ring] * 10, ""),
+        ([[circle(260), circle(230), *ring]] + [ring] * 11, ""),
+        ([[lead_in]] + [ring] * 11, ""),
+        ([ring] * 12, prime),
+    ):
+        mesh = build_mesh(case_for(before + gcode(layers, 10, 80), 30))
+        assert mesh.method == "swept" and mesh.schedule.layers == 12
+        assert checked_volume(mesh) == pytest.approx(checked_volume(plain), rel=2e-3)
+
+
+def test_material_with_nothing_under_it_is_reported():
+    (warning,) = mesh_of(GALLERY["window"][1]).warnings
+    assert "Layer 10" in warning and "x = 190 mm, y = 62 mm" in warning
+    with pytest.raises(
+        InputError, match=r"layer 4: the bead at x = [56]\d\d mm.* nothing under it"
+    ):
+        mesh_of([[circle(100)]] * 3 + [[circle(100), circle(50, centre=(600, 0))]] * 3)
+    with pytest.raises(InputError, match=r"layer 4, at .* has nothing under it"):
+        mesh_of([[circle(100)]] * 3 + [[]] * 3 + [[circle(100)]] * 3)
+
+
+def test_parts_printed_one_after_the_other():
+    text = "".join(gcode([[circle(80, centre=(x, 0))]] * 5, 10, 80, pump=True) for x in (0, 400))
+    mesh = build_mesh(case_for(text, 30))
+    assert (mesh.schedule.layers, bodies(mesh), mesh.nodes[:, 2].max()) == (
+        10,
+        2,
+        pytest.approx(0.05),
+    )
+    assert mesh.schedule.height(7) == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize("name", ["cone", "infill", "merging legs"])
+def test_a_narrow_contact_keeps_the_weight(name):
+    full, narrow = (
+        mesh_of(GALLERY[name][1], {"printing.contact_width": w}) for w in ("30 mm", "24 mm")
+    )
+    weights = [cell_volumes(m.nodes, m.cells) @ m.weight_factor for m in (full, narrow)]
+    assert weights[1] == pytest.approx(weights[0])
+    assert checked_volume(narrow) / checked_volume(full) == pytest.approx(0.8, abs=0.04)
+
+
+def test_the_case_overrides_the_files_timing_and_height():
+    layers = [[np.array([(0, 0), (800, 0)])[:: (-1) ** k]] for k in range(4)]
+    for changes, duration in (
+        ({}, 40 + 100),
+        ({"printing.speed": "40 mm/s"}, 80 + 100),
+        ({"printing.layer_time": "7 s"}, 28),
+        ({"printing.layers": 2}, 20),
+    ):
+        assert mesh_of(layers, changes, pauses={2: 100}).schedule.duration == pytest.approx(
+            duration, abs=0.01
+        )
+    for changes, message in (
+        ({"printing.layers": 9}, "has only 4 layers"),
+        ({"printing.layer_height": "5 mm"}, "are 10 mm high"),
+        ({"printing.bead_width": None}, "bead_width: missing"),
+        ({"material.young_modulus.rate": "-3 kPa/s"}, "ageing breaks"),
+    ):
+        with pytest.raises(InputError, match=message):
+            mesh_of(layers, changes)
+
+
+def test_inspect_draws_a_picture():
+    Path("path.gcode").write_text(gcode([[circle(100)]] * 3, 10, 50))
+    found = cli_json("inspect", "path.gcode", "--out", "out")
+    assert (found["layers"], found["path_length"], found["print_time"]) == pytest.approx(
+        (3, 1.885, 37.7), rel=1e-3
+    )
+    assert Path("out/toolpath.png").stat().st_size > 10_000
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "layers", "height", "length", "seconds", "method"),
+    [
+        ("zigzag-cube.gcode", 50, 3, 44.97, 1499, "extruded"),
+        ("border.csv", 13, 10, 24.72, None, "swept"),
+        ("prusa-concrete-cube.gcode", 4, 7.5, 16.36, 224, "extruded"),
+        ("clay-vase.gcode", 109, 1.9, 28.76, 575, "swept"),
+    ],
+)
+def test_real_files(name, layers, height, length, seconds, method):
+    found = cli_json("inspect", SHARED / name)
+    assert found["layers"] == layers and found["layer_heights"] == pytest.approx([height / 1e3] * 2)
+    assert found["path_length"] == pytest.approx(length, abs=0.005)
+    assert found["extrusion_time"] == (seconds and pytest.approx(seconds, abs=0.5))
+
+    listed = {} if seconds else {"printing.speed": "100 mm/s"}
+    case = case_for(SHARED / name, None if seconds else 30, listed)
+    mesh, moves = build_mesh(case), read_moves(case.geometry)
+    # Each move as a box with round ends, by the layer that it ends in.
+    lines = shapely.linestrings(np.stack([moves.starts[:, :2], moves.ends[:, :2]], axis=1))
+    boxes = shapely.buffer(lines, np.nan_to_num(moves.widths, nan=0.03) / 2)
+    layer = np.ceil(moves.ends[:, 2] * 1e3 / height - 1e-6)
+    beads = sum(shapely.union_all(boxes[layer == k]).area for k in np.unique(layer)) * height / 1e3
+    print(f"{name}: mesh volume over the beads' {checked_volume(mesh) / beads:.4f}")
+    assert mesh.method == method and checked_volume(mesh) == pytest.approx(beads, rel=0.03)
