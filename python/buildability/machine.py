@@ -1,5 +1,7 @@
 """What this computer and this installation offer: cores, memory, files and a cache."""
 
+import ctypes
+import gc
 import os
 from contextlib import suppress
 from importlib import resources
@@ -33,6 +35,19 @@ def memory_bytes() -> int:
         with suppress(OSError, ValueError):
             memory = min(memory, int(Path("/sys/fs/cgroup", container_limit).read_text()))
     return memory
+
+
+def tune_process() -> None:
+    """Settings for a process that is ours alone. Call it before numpy is imported."""
+    # The matrices are too small for BLAS's threads, which spin and slow the others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    # Each factorisation would otherwise get fresh pages from the kernel, a tenth of a run.
+    with suppress(AttributeError):
+        mmap_threshold, trim_threshold = -3, -1
+        for option in (mmap_threshold, trim_threshold):
+            ctypes.CDLL(None).mallopt(option, 1 << 28)
 
 
 def cache_folder() -> Path:

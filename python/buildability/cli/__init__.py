@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs when it runs, so help is quick."""
 
-import os
 import signal
 import sys
 import traceback
@@ -50,8 +49,7 @@ def _overview(
 
 
 def main() -> None:
-    # The matrices are too small for BLAS's threads, which spin and slow the others.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    machine.tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -8,7 +8,7 @@ from buildability.arrays import Floats
 from buildability.errors import AnalysisError
 from buildability.solver.fenics import PETSc
 
-_SINGULAR, _WORKSPACE_TOO_SMALL = -10, (-8, -9, -17, -20)
+_SINGULAR, _WORKSPACE_TOO_SMALL = (-10, -40), (-8, -9, -17, -20)
 _APPROXIMATE_MINIMUM_FILL = 2
 
 
@@ -22,13 +22,16 @@ class Factor:
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
         self.ksp: Any = None
+        if "sbaij" in matrix.getType():
+            # LDLᵀ without pivoting: stable if the matrix is definite, and proof if it is not.
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
         for spare_percent in (25, 200, 1000):
             status = self._factorise(spare_percent)
             if status not in _WORKSPACE_TOO_SMALL:
                 break
         if status < 0:
             self.close()
-            if status == _SINGULAR:
+            if status in _SINGULAR:
                 raise SingularMatrix
             cause = "is out of memory" if status in (-5, -7, -13) else f"failed with code {status}"
             raise AnalysisError(f"the linear solver MUMPS {cause}")
@@ -65,7 +68,7 @@ class Factor:
         return result
 
     def non_positive_eigenvalues(self) -> int:
-        """How many there are, by Sylvester's law of inertia."""
+        """Zero exactly if the matrix is positive definite, by Sylvester's law of inertia."""
         negative, zero, _ = self.ksp.getPC().getFactorMatrix().getInertia()
         return int(negative + zero)
 

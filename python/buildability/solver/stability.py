@@ -111,6 +111,7 @@ class _Search:
         self._noise = system.from_nodes(
             np.random.default_rng(0).normal(size=system.body.mesh.nodes.shape)
         )
+        self._smooth_noise: Floats | None = None
         self._least_shift = 0.0
         self.vector = self._noise if guess is None else system.from_nodes(guess)
 
@@ -184,10 +185,10 @@ class _Search:
         solver.setTolerances(self.tolerance, 500)
         # The noise lets in a mode of another symmetry, which the last vector may lack entirely.
         vector = factor.matrix.createVecRight()
-        vector.array[:] = self._noise / system.norm(self._noise)
-        vector.array[:] = factor.solve(vector.array.copy())
-        vector.normalize()
-        vector.array[:] = 0.3 * vector.array + self.vector / (system.norm(self.vector) or 1)
+        if self._smooth_noise is None:
+            self._smooth_noise = factor.solve(self._noise)
+        parts = ((0.3, self._smooth_noise), (1, self.vector))
+        vector.array[:] = sum(share * part / (system.norm(part) or 1) for share, part in parts)
         solver.setInitialSpace(vector)
         try:
             solver.solve()
