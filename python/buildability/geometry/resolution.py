@@ -29,7 +29,8 @@ class Resolution:
         mesh = case.mesh
         nodes = int((mesh.element or "hex20").removeprefix("hex"))
         merges = nodes > 8 and not mesh.divisions and not case.solver.steps_per_layer
-        return cls(nodes, mesh.divisions, mesh.refinement, merges)
+        # A cell is born whole, which misplaces the weight of a print that leans.
+        return cls(nodes, mesh.divisions, mesh.refinement, merges and abs(mesh.imperfection) < 0.05)
 
     @property
     def order(self) -> int:

@@ -12,7 +12,7 @@ from buildability.material.interface import Backend, IntegrationFailure
 from buildability.solver.body import Body
 from buildability.solver.equilibrium import Newton, NoEquilibrium
 from buildability.solver.history import Step
-from buildability.solver.increment import Increment, cell_ages
+from buildability.solver.increment import Increment, Trial, cell_ages
 from buildability.solver.stability import PRECISE, ROUGH, Stability, assess
 from buildability.solver.state import Progress, State
 from buildability.solver.stepping import AdaptiveSteps, FixedSteps
@@ -64,24 +64,41 @@ class Printer:
             self._newton.forget()
 
     def _equilibrate(self, last: Progress, end: float) -> tuple[State, float | None]:
-        """The state at `end`, or as near to it as halving the step allows, and the first yield."""
-        start = last.state
+        """The state at `end`, or short of it where an increment was cut, and the first yield."""
+        state, first_yield = last.state, last.first_yield
+        while state.progress < end:
+            count = math.ceil((end - state.progress) / self.steps.stride(state) - 0.25)
+            goal = end if count <= 1 else state.progress + (end - state.progress) / count
+            try:
+                step, trial = self._increment(state, goal)
+            except (NoEquilibrium, AnalysisError):
+                if state is last.state:
+                    raise
+                # The print may have failed by another criterion already: check that first.
+                break
+            state, first_yield = step.accept(trial), first_yield or step.first_yield(trial)
+            if state.progress < goal:
+                break
+        return state, first_yield
+
+    def _increment(self, start: State, end: float) -> tuple[Increment, Trial]:
+        """Halves the increment for as long as it fails."""
         while True:
             self.poll()
             step = Increment(self.system(end), self.law, self.density, start, end)
             try:
-                trial = self._newton.solve(step)
+                return step, self._newton.solve(step)
             except (NoEquilibrium, IntegrationFailure) as failure:
                 self._newton.forget()
                 if end - start.progress > self.steps.shortest * 1.001:
                     end = (start.progress + end) / 2
-                    continue
-                if isinstance(failure, NoEquilibrium):
+                elif isinstance(failure, NoEquilibrium):
                     raise
-                raise AnalysisError(
-                    f"the material law failed at layer {end:.2f}, even in the shortest step: {failure}"
-                ) from None
-            return step.accept(trial), last.first_yield or step.first_yield(trial)
+                else:
+                    raise AnalysisError(
+                        f"the material law failed at layer {end:.2f}, even in the shortest "
+                        f"step: {failure}"
+                    ) from None
 
     def system(self, progress: float) -> PrintedSystem:
         cells = (self.body.mesh.first_layer < progress).sum()

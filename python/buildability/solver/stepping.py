@@ -7,6 +7,7 @@ import numpy as np
 
 from buildability.geometry.mesh import PrintMesh
 from buildability.solver.history import Step
+from buildability.solver.state import State
 
 # A failed step is halved until it is this share of a regular one.
 SMALLEST_CUT = 1 / 32
@@ -26,6 +27,9 @@ class FixedSteps:
         now = history[-1].layer if history else 0.0
         regular = (math.floor(now * self._per_layer + 1e-6) + 1) / self._per_layer
         return min(regular, float(self._stops[self._stops > now + 1e-9][0]))
+
+    def stride(self, state: State) -> float:
+        return math.inf
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
         # A crossing is interpolated from a stable step, and the empty bed is none.
@@ -64,6 +68,16 @@ class AdaptiveSteps:
         ]
         return min(float(ends[-1]) if len(ends) else end, stop)
 
+    def stride(self, state: State) -> float:
+        """The longest increment within a step. It costs no check of stability, and rarely a factor.
+
+        The weight follows a sideways movement one increment late. That flatters a print more
+        the further it has moved.
+        """
+        moved, speed = (float(np.hypot(*field.T[:2]).max()) for field in (state.displacement, state.rate))
+        share = min(max(0.025 * (0.1 * self._width / (moved + 1e-12)) ** 2, 0.004), 0.025)
+        return max(share * self._width / self._refinement / (speed + 1e-12), 2 * self.shortest)
+
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
         if not history:
             calm = step.layer <= 1 or not step.mobilisation
@@ -85,10 +99,7 @@ class AdaptiveSteps:
         return max(0.002 * now, 0.02) / self._refinement
 
     def _sway(self, last: Step) -> float:
-        """The sideways movement to allow in a step.
-
-        The weight follows a movement one step late, which matters more as the margin shrinks.
-        """
+        """The sideways movement to allow between two checks of stability."""
         margin = min(max((last.load_factor or 0) - 1, 0.5), 5)
         return (0.025 * margin * self._width + 0.08 * last.sideways) / self._refinement
 

@@ -38,6 +38,11 @@ def mesh_swept(part: Part, bearing: float, schedule: Schedule, resolution: Resol
         kinks = np.abs(np.diff(plans, 2, axis=0)).max(axis=(1, 2)) > 0.1 * width
         unlike[1:-1] |= kinks
         unlike[2:] |= kinks
+    # A cell is born whole, which props up an overhang. So those get a cell for each layer.
+    shifts = np.linalg.norm(np.diff(centres, axis=0), axis=2)
+    tangents = _sample(np.gradient(tracks.points, axis=1), stations)[1:]
+    shifts *= np.abs(np.sin(turning(tangents, np.diff(centres, axis=0))))
+    unlike[1:] |= np.mean(shifts, axis=1) > 0.015 * width / resolution.refinement
     plan = Plan(
         strip_quads(along, resolution.across, order, tracks.closed),
         lambda heights: _at_heights(plans, middles, heights),
