@@ -38,7 +38,8 @@ def mesh_extruded(
         lines = _overlay(lines, outline.boundary, width)
 
     splits = max(1, math.ceil(math.log2(resolution.across)))
-    size = 2**splits * float(cell_length(width, 0.0)) / resolution.fineness
+    # Beads bend sharply beside their junctions, so cells are shorter than along a free bead.
+    size = 2**splits * 0.6 * float(cell_length(width, 0.0)) / resolution.fineness
     area = shapely.union_all(outlines)
     resolution.check_size(area.area / size**2 * 4**splits)
     boundary = shapely.union_all(patterns).boundary if curved and len(patterns) == 1 else None
