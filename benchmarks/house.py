@@ -41,7 +41,7 @@ def write_house(folder: Path, metres: float = 5, layers: int = 100) -> Path:
     ]
     lines = ["G21 G90 M83"]
     for layer in range(1, layers + 1):
-        for (first, *rest) in strokes:
+        for first, *rest in strokes:
             lines.append(f"G0 X{first[0]:g} Y{first[1]:g} Z{20 * layer}")
             lines += [f"G1 X{point[0]:g} Y{point[1]:g} E1" for point in rest]
     (folder / "house.gcode").write_text("\n".join(lines))

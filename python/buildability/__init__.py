@@ -1,7 +1,6 @@
 """Will this concrete print stand, at which layer does it fail, and what should change?
 
->>> result = simulate(load_case("wall.toml"))  # doctest: +SKIP
->>> result.critical_layer  # doctest: +SKIP
+Start with `simulate(load_case("wall.toml"))`. Only the names in `__all__` are public.
 """
 
 from importlib import import_module
@@ -12,9 +11,16 @@ from buildability.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     from buildability.case.load import Case, load_case
+    from buildability.report.saving import save
+    from buildability.results.calibration import Calibration
     from buildability.results.result import Result
     from buildability.results.storage import load_result
     from buildability.run import simulate
+    from buildability.results.study import Study
+    from buildability.studies.calibration.calibrate import calibrate
+    from buildability.studies.limits import limit
+    from buildability.studies.scattering import scatter
+    from buildability.studies.sweeps import sweep
 
 __all__ = [
     "AnalysisError",
@@ -24,6 +30,13 @@ __all__ = [
     "load_case",
     "load_result",
     "simulate",
+    "save",
+    "Calibration",
+    "Study",
+    "calibrate",
+    "limit",
+    "scatter",
+    "sweep",
 ]
 
 # Each is imported on first use, so that the command line starts quickly.
@@ -33,6 +46,13 @@ _HOMES = {
     "Result": "results.result",
     "load_result": "results.storage",
     "simulate": "run",
+    "save": "report.saving",
+    "Calibration": "results.calibration",
+    "calibrate": "studies.calibration.calibrate",
+    "Study": "results.study",
+    "limit": "studies.limits",
+    "scatter": "studies.scattering",
+    "sweep": "studies.sweeps",
 }
 
 

@@ -20,6 +20,13 @@ _STAGING = ".buildability-partial-"
 class OutputFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
+        self._adopted: set[str] = set()
+
+    def adopt(self, name: str, marker: str) -> None:
+        """Counts a file as ours if it starts with our mark, whatever the list says."""
+        with suppress(OSError), (self.path / name).open("rb") as stream:
+            if marker.encode() in stream.read(1000):
+                self._adopted.add(name)
 
     def claim(self, names: Iterable[str]) -> None:
         """Checks, before any long work, that these files can be written."""
@@ -71,9 +78,9 @@ class OutputFolder:
         try:
             names = json.loads((self.path / _MANIFEST).read_text())
             inside = (name for name in names if ".." not in name and not name.startswith("/"))
-            return {name for name in inside if (self.path / name).exists()}
+            return {name for name in inside if (self.path / name).exists()} | self._adopted
         except (OSError, ValueError, TypeError):
-            return set()
+            return self._adopted
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
         ours = self._ours()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from buildability import machine
+from buildability.analysis.convergence import compared, refined
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.folder import OutputFolder
@@ -35,12 +36,14 @@ def simulate(
     *,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
+    check_convergence: bool = False,
     progress: Callable[[float, int], None] | None = None,
 ) -> Result:
     """Prints the case until it fails or is complete.
 
     With `out`, the result and its report go to that folder, and a long run keeps a checkpoint
     there, from which `resume` continues. `progress` is called with the layers done and planned.
+    `check_convergence` repeats the run with a finer mesh and step, and reports the change.
     Under mpiexec, call it on every rank.
 
     Raises InputError for a case that cannot be run, and AnalysisError if the method fails.
@@ -49,10 +52,12 @@ def simulate(
     if resume and out is None:
         raise InputError("resume needs `out`, the folder that holds the checkpoint")
     folder, identity = OutputFolder(out) if out is not None else None, fingerprint(case)
-    start = None
+    start, report = None, progress or (lambda done, total: None)
     if folder and resume and (folder.path / CHECKPOINT).exists():
         start = read_checkpoint(folder.path / CHECKPOINT, identity)
     mesh = start.mesh if start else build_mesh(case)
+    finer = refined(case) if check_convergence else None
+    finer_mesh = build_mesh(finer) if finer else None
     if folder:
         _on_first_rank(lambda: folder.claim([*RUN_FILES, CHECKPOINT]))
 
@@ -67,8 +72,7 @@ def simulate(
         keeper = _Keeper(simulation, folder, identity) if folder else None
         try:
             for step in simulation.run():
-                if progress:
-                    progress(step.layer, mesh.schedule.layers)
+                report(step.layer, mesh.schedule.layers)
                 if keeper:
                     keeper.checkpoint_if_due()
         except KeyboardInterrupt:
@@ -81,6 +85,14 @@ def simulate(
                 keeper.save_partial(f"The analysis failed: {error}.")
             raise
         result = simulation.result()
+        if finer and finer_mesh:
+            if keeper:
+                keeper.save_partial("The check of convergence has not finished.")
+            simulation = Simulation(finer, finer_mesh, _world())
+            simulation.printer.poll = lambda: _raise_if(stop)
+            for step in simulation.run():
+                report(step.layer, mesh.schedule.layers)
+            result = compared(result, simulation.result())
         if folder:
             _on_first_rank(lambda: (save(result, folder.path), folder.remove(CHECKPOINT)))
     return result

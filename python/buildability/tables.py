@@ -38,6 +38,7 @@ class Table:
     numbers: Floats  # NaN where a cell holds no number
     lines: Integers
     words: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column
+    percent_columns: frozenset[int] = frozenset()  # their cells end in %, and are converted
 
     def column(self, index: int, rows: Integers | None = None) -> Floats:
         """Refuses a cell that is no number."""
@@ -129,9 +130,12 @@ def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str =
             numbers[row, index] = value = parse_number(cell, decimal)
             if value != value and cell.strip():
                 words[row, index] = cell.strip()
+    percent = frozenset(i for i, cell in enumerate(body[-1][1]) if cell.strip().endswith("%"))
     columns, used = _header(above, width)
     preamble = [" ".join(cells).strip() for cells in above[: len(above) - used]]
-    return Table(source, preamble, columns, numbers, np.array([line for line, _ in body]), words)
+    return Table(
+        source, preamble, columns, numbers, np.array([line for line, _ in body]), words, percent
+    )
 
 
 def column_of(heading: str) -> Column:

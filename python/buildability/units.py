@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from buildability.errors import InputError
+
 
 @dataclass(frozen=True)
 class Dimension:
@@ -41,7 +43,7 @@ _MULTIPLES = {
     "N": {"N": 1.0, "kN": 1e3},
     "kg/m^3": {"kg/m^3": 1.0, "kg/m3": 1.0, "kg/m³": 1.0},
     "rad": {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180},
-    "": {"": 1.0},
+    "": {"": 1.0, "%": 0.01},
 }
 # Loading pint takes as long as a small analysis, so the everyday units are looked up here.
 EVERYDAY_UNITS = {
@@ -83,6 +85,22 @@ def to_si(value: object, dimension: Dimension) -> float:
     return result
 
 
+def option(value: object, dimension: Dimension, name: str) -> float:
+    """The SI value of a command's option, which must not be negative."""
+    try:
+        result = to_si(value, dimension)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if result < 0:
+        raise InputError(f"{name}: must not be negative")
+    return result
+
+
+def dimension_of(unit: str) -> Dimension:
+    """That of all quantities that can be written in this unit."""
+    return Dimension(f"quantity in {unit}", unit, f"2 {unit}") if unit else NUMBER
+
+
 def unit_factor(unit: str, dimension: Dimension) -> float:
     """One of this unit, in SI."""
     compact = unit.replace(" ", "")
@@ -90,7 +108,7 @@ def unit_factor(unit: str, dimension: Dimension) -> float:
     entry = None if compact.startswith(("mPa", "Mm")) else _ANY_CASE.get(compact.lower())
     if entry and (dimension is ANY or entry[0] == dimension.si_unit):
         return entry[1]
-    factor = None if entry else pint_factor(unit, dimension)
+    factor = pint_factor(compact if entry else unit, dimension)
     if factor is None:
         raise ValueError(f'"{unit}" is no unit for a {dimension.name}, as in "{dimension.example}"')
     return factor

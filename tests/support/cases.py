@@ -7,8 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
 from buildability import load_case
+from buildability.case.load import portable
 from buildability.material.backends import open_backend
 
 ROOT = Path(__file__).parents[2]
@@ -32,12 +34,7 @@ def quick(name="wall-mohr-coulomb", changes=None):
 
 
 def write_case(case, path="case.toml"):
-    import tomli_w
-
-    from buildability.case.document import anchor_files
-    from buildability.case.load import as_written
-
-    Path(path).write_text(tomli_w.dumps(anchor_files(as_written(case), case.path.parent)))
+    Path(path).write_text(tomli_w.dumps(portable(case)))
     return Path(path)
 
 

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from buildability.analysis.indicators import Indicators, first_failure
-from buildability.case.document import anchor_files
-from buildability.case.load import Case, as_written
+from buildability.case.load import Case, portable
 from buildability.case.materials import MohrCoulomb, UserLaw
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Frame, Outcome, Result, spoken_time
@@ -61,8 +60,9 @@ def conclude(
             "coarse": mesh.method == "voxel",
         },
         warnings=(*notes, *mesh.warnings, *_cautions(case, mesh, schedule.time(end), outcome)),
+        convergence=None,
         versions=_versions(),
-        inputs=anchor_files(as_written(case), case.path.parent) | {"title": case.title},
+        inputs=portable(case),
         history=tuple(history),
         _mesh=mesh,
         _frames=tuple(frames),

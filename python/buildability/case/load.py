@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from buildability.case.document import Document, read_document, with_changes
+from buildability.case.document import Document, anchor_files, read_document, with_changes
 from buildability.case.fields import Refusal, Section, plain_word
 from buildability.case.materials import Elastic, Material, MohrCoulomb, UserLaw, VonMises
 from buildability.case.sections import (
@@ -90,6 +90,20 @@ def _refuse(path: Path, faults: list[str]) -> None:
 def as_written(case: Case) -> Document:
     """The case's tables with their units, after includes and changes."""
     return case._document
+
+
+def portable(case: Case) -> Document:
+    """As written, but so that it can be kept and run in any folder."""
+    return anchor_files(case._document, case.path.parent) | {"title": case.title}
+
+
+def check_material(entries: Document, duration: float) -> None:
+    """Refuses a [material] table that a case of this duration could not use."""
+    faults: list[str] = []
+    material = _section("material", entries, Path(), faults)
+    if faults:
+        raise Refusal(*faults[0].split(": ", 1))
+    material.check_ageing(duration)
 
 
 @contextmanager

@@ -26,6 +26,8 @@ from buildability.material.interface import Behaviour
 
 type Properties = dict[str, float | Curve]
 
+DEFAULT_TRANSITION = math.radians(26)
+
 
 class Mix(Section):
     """What every law has."""
@@ -153,7 +155,7 @@ class MohrCoulomb(HardeningLaw):
     saturated_cohesion: AgeingStress
     friction_angle: Angle
     dilatancy_angle: Angle | None = None
-    transition_angle: Angle = math.radians(26)
+    transition_angle: Angle = DEFAULT_TRANSITION
     apex_rounding: Stress | None = None
 
     @property

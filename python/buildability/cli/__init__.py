@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from buildability import machine
-from buildability.cli import files, materials, prints
+from buildability.cli import files, materials, prints, studies
 from buildability.errors import AnalysisError, InputError
 from buildability.version import VERSION
 
@@ -21,6 +21,11 @@ app = typer.Typer(
 for command in (
     prints.run,
     prints.inspect,
+    prints.report,
+    materials.calibrate,
+    studies.limit,
+    studies.sweep,
+    studies.scatter,
     materials.point,
     materials.export,
     files.example,

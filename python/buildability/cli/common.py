@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from buildability import machine, units
+from buildability import machine
 from buildability.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,17 +51,6 @@ def read_case(path: Path, settings: list[str] | None) -> "Case":
     from buildability.case.load import load_case
 
     return load_case(path, read_changes(settings))
-
-
-def quantity(text: str, dimension: units.Dimension, option: str) -> float:
-    """The SI value of an option, which must not be negative."""
-    try:
-        value = units.to_si(text, dimension)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-    if value < 0:
-        raise InputError(f"{option}: must not be negative")
-    return value
 
 
 def output_folder(out: Path | None, source: Path, kind: str) -> Path:

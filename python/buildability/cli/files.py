@@ -17,12 +17,14 @@ def example(
 ) -> None:
     """List the bundled cases, or write one out with the files that it needs."""
     folder = machine.data_folder("cases")
-    cases = {path.stem: tomllib.loads(path.read_text()) for path in sorted(folder.glob("*.toml"))}
+    cases = {path.stem: tomllib.loads(path.read_text())["title"] for path in folder.glob("*.toml")}
+    cases |= {path.stem: path.read_text().partition("\n")[0] for path in folder.glob("*.csv")}
+    cases = dict(sorted(cases.items()))
     if name is None:
-        for stem, case in cases.items():
-            print(f"{stem:24}{case['title']}")
+        for stem, title in cases.items():
+            print(f"{stem:24}{title}")
         return
-    name = name.lower().removesuffix(".toml")
+    name = Path(name).stem.lower()
     if name not in cases:
         close = difflib.get_close_matches(name, cases, n=3, cutoff=0.3) or cases
         raise InputError(f'there is no example "{name}"; try {", ".join(close)}')

@@ -1,5 +1,7 @@
 """The commands for a material: test it, take it to another code, or fit it to data."""
 
+import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,11 +9,12 @@ import typer
 from buildability import units
 from buildability.cli.common import (
     CaseFile,
+    Json,
     Out,
     Settings,
     answer,
+    assignments,
     output_folder,
-    quantity,
     read_case,
 )
 from buildability.errors import InputError
@@ -30,8 +33,8 @@ def point(
 ) -> None:
     """Run uniaxial, triaxial and shear tests on the case's material."""
     case = read_case(path, settings)
-    ages = [quantity(text, units.TIME, "--age") for text in age or ["0 s"]]
-    pressure = quantity(confinement, units.STRESS, "--confinement")
+    ages = [units.option(text, units.TIME, "--age") for text in age or ["0 s"]]
+    pressure = units.option(confinement, units.STRESS, "--confinement")
     if not 0 < strain <= 1:
         raise InputError("--strain: must be greater than 0 and at most 1")
 
@@ -71,3 +74,58 @@ def export(
     folder = output_folder(out, path, to.lower())
     files, advice, warnings = export_case(case, to, folder)
     answer(False, {"warnings": warnings}, f"{', '.join(files)}\n{UNITS}\n{advice}", folder)
+
+
+def calibrate(
+    files: Annotated[list[Path], typer.Argument(help="Compression tests, as CSV or xlsx.")],
+    density: Annotated[str | None, typer.Option(help='As in "2100 kg/m^3".')] = None,
+    friction_angle: Annotated[
+        str | None, typer.Option(help="By default from triaxial or shear tests, else 20 deg.")
+    ] = None,
+    poisson_ratio: float = 0.3,
+    law: Annotated[str, typer.Option(help="mohr-coulomb or von-mises.")] = "mohr-coulomb",
+    method: Annotated[
+        str, typer.Option(help="convert from von Mises as the paper does, or fit direct.")
+    ] = "convert",
+    ageing: Annotated[str, typer.Option(help="linear, exponential or table.")] = "linear",
+    age: Annotated[
+        list[str] | None, typer.Option(help="Each file's age, if it does not say.")
+    ] = None,
+    diameter: Annotated[str | None, typer.Option(help="Of the specimens, for forces.")] = None,
+    area: Annotated[str | None, typer.Option(help="Instead of the diameter.")] = None,
+    height: Annotated[str | None, typer.Option(help="Of the specimens, for displacements.")] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(help='Names each column, as in "age (min),strain (%),stress (kPa)".'),
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=UNIT", help="As in stress=kPa. Repeatable.")
+    ] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a [material] block to compression tests at several ages."""
+    from buildability.report.saving import save
+    from buildability.studies.calibration import calibrate as fitting
+
+    calibration = fitting.calibrate(
+        files,
+        law=law,
+        method=method,
+        ageing=ageing,
+        friction_angle=friction_angle,
+        density=density,
+        poisson_ratio=poisson_ratio,
+        ages=age,
+        diameter=diameter,
+        height=height,
+        area=area,
+        columns=columns.split(",") if columns else None,
+        column_units={key.lower(): value for key, value in assignments(unit, "--unit").items()},
+    )
+    folder = output_folder(out, files[0], "calibration")
+    save(calibration, folder)
+    advice = (
+        f"# To use it, start a case with: include = {json.dumps(str(folder / 'material.toml'))}"
+    )
+    answer(as_json, calibration.summary(), f"{calibration}\n{advice}", folder)

@@ -26,6 +26,12 @@ def run(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue from the folder's checkpoint, if it has one.")
     ] = False,
+    check_convergence: Annotated[
+        bool,
+        typer.Option(
+            "--check-convergence", help="Repeat on a finer mesh and step, and report the change."
+        ),
+    ] = False,
     require_standing: Annotated[
         bool, typer.Option("--require-standing", help="Exit with status 3 if the print fails.")
     ] = False,
@@ -38,7 +44,9 @@ def run(
     folder = output_folder(out, path, "results")
     stopped = f"Interrupted, with no verdict. What was done is in {folder}; --resume continues it."
     with progress_bar("layers", stopped) as progress:
-        result = simulate(case, out=folder, resume=resume, progress=progress)
+        result = simulate(
+            case, out=folder, resume=resume, check_convergence=check_convergence, progress=progress
+        )
     answer(as_json, result.summary(), result, folder)
     if require_standing and not result.stands:
         raise typer.Exit(3)
@@ -68,3 +76,16 @@ def inspect(
             inspection.plot().savefig(staging / "toolpath.png", dpi=130)
     words = f"{inspection}\nPicture      {folder.path / 'toolpath.png'}"
     answer(as_json, inspection.summary, words, None)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
+    figures: Annotated[
+        list[str] | None, typer.Option(metavar="FORMAT", help="Also write the plots as png or svg.")
+    ] = None,
+) -> None:
+    """Rebuild report.html from stored results."""
+    from buildability.report.saving import rebuild
+
+    for name in rebuild(folder, [kind.lower() for kind in figures or ()]):
+        print(f"Wrote {folder / name}")

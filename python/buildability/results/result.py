@@ -56,6 +56,7 @@ class Result:
     indicators: dict[str, float | None]  # the layer at which each is met
     backend: str
     mesh: dict[str, Any]
+    convergence: dict[str, Any] | None  # how a finer mesh and step change the answer, if checked
     warnings: tuple[str, ...]
     versions: dict[str, str]
     inputs: dict[str, Any] = field(repr=False)
@@ -78,6 +79,11 @@ class Result:
         return draw(history_charts(self.history, self.critical_layer))
 
     def __str__(self) -> str:
+        return " ".join(
+            [self._verdict(), *([self.convergence["words"]] if self.convergence else [])]
+        )
+
+    def _verdict(self) -> str:
         if self.outcome == "partial":
             reached = self.history[-1].layer if self.history else 0
             return (

@@ -74,7 +74,9 @@ class AdaptiveSteps:
         The weight follows a sideways movement one increment late. That flatters a print more
         the further it has moved.
         """
-        moved, speed = (float(np.hypot(*field.T[:2]).max()) for field in (state.displacement, state.rate))
+        moved, speed = (
+            float(np.hypot(*field.T[:2]).max()) for field in (state.displacement, state.rate)
+        )
         share = min(max(0.025 * (0.1 * self._width / (moved + 1e-12)) ** 2, 0.004), 0.025)
         return max(share * self._width / self._refinement / (speed + 1e-12), 2 * self.shortest)
 

@@ -1,0 +1,38 @@
+"""Compares a run with its repeat on a finer mesh and step."""
+
+from dataclasses import replace
+
+from buildability.case.load import Case
+from buildability.results.result import Result
+
+_REFINEMENT = 1.5
+_CONVERGED = 0.02
+
+
+def refined(case: Case) -> Case:
+    return case.with_changes({"mesh.refinement": _REFINEMENT * case.mesh.refinement})
+
+
+def compared(result: Result, finer: Result) -> Result:
+    """The first result with the comparison. If only the finer run fails, that is the verdict."""
+    change = None
+    if result.critical_layer and finer.critical_layer:
+        change = finer.critical_layer / result.critical_layer - 1
+        words = f"With a finer mesh and step it fails at layer {finer.critical_layer:.1f} ({change:+.1%})."
+    elif finer.stands:
+        words = f"With a finer mesh and step it stands{' too' if result.stands else ''}."
+    else:
+        words = "That is with a finer mesh and step: with the case's own, it stood."
+    convergence = {
+        "outcome": finer.outcome,
+        "critical_layer": finer.critical_layer,
+        "load_factor": finer.load_factor,
+        "cells": finer.mesh["cells"],
+        "change": change,
+        "words": words,
+    }
+    kept = finer if result.stands and not finer.stands else result
+    warnings = kept.warnings
+    if result.stands != finer.stands or abs(change or 0) > _CONVERGED:
+        warnings += ("The answer is not converged: raise mesh.refinement until it settles.",)
+    return replace(kept, convergence=convergence, warnings=warnings)

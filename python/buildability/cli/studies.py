@@ -1,0 +1,138 @@
+"""The commands that run many variants of a case."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from buildability import units
+from buildability.cli.common import (
+    CaseFile,
+    Json,
+    Out,
+    Settings,
+    answer,
+    assignments,
+    output_folder,
+    progress_bar,
+    read_case,
+)
+
+if TYPE_CHECKING:
+    from buildability.results.study import Study
+
+Workers = Annotated[int | None, typer.Option(help="How many runs at once. By default, one a core.")]
+
+
+def sweep(
+    path: CaseFile,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            help='As in printing.layer_time="10,20,40 s". Repeat it for a grid.',
+        ),
+    ],
+    settings: Settings = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run every combination of some values, to a table and a map."""
+    case = read_case(path, settings)
+    grid = {key: _values(text) for key, text in assignments(vary, "--vary").items()}
+
+    from buildability.studies import sweeps
+
+    _conduct(
+        partial(sweeps.sweep, case, grid, workers=workers),
+        output_folder(out, path, "sweep"),
+        as_json,
+    )
+
+
+def scatter(
+    path: CaseFile,
+    band: Annotated[
+        str | None,
+        typer.Option(help="Lower and raise stiffness and strength by this. [default: 17.5%]"),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=DISTRIBUTION",
+            help='Sample instead, as in stiffness="lognormal(15%)". Repeatable.',
+        ),
+    ] = None,
+    samples: Annotated[int, typer.Option(help="How many to draw.")] = 50,
+    seed: Annotated[int, typer.Option(help="The same seed draws the same samples.")] = 0,
+    settings: Settings = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show what the scatter of the mix does: a fixed band, or the probability of failure."""
+    case, distributions = read_case(path, settings), assignments(vary, "--vary")
+
+    from buildability.studies import scattering
+
+    study = partial(
+        scattering.scatter,
+        case,
+        distributions,
+        band=band,
+        samples=samples,
+        seed=seed,
+        workers=workers,
+    )
+    _conduct(study, output_folder(out, path, "scatter"), as_json)
+
+
+def limit(
+    path: CaseFile,
+    find: Annotated[str, typer.Option(help="layer-time or bead-width.")] = "layer-time",
+    between: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="LOW HIGH", help='The range to search, as in "5 s" "10 min".'),
+    ] = None,
+    margin: Annotated[str, typer.Option(help="How much more weight the print must carry.")] = "10%",
+    settings: Settings = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the shortest layer time, or the narrowest bead, at which the whole print stands."""
+    case = read_case(path, settings)
+
+    from buildability.studies import limits
+
+    study = partial(limits.limit, case, find, between=between, margin=margin, workers=workers)
+    _conduct(study, output_folder(out, path, "limit"), as_json)
+
+
+def _conduct(run: Callable[..., "Study"], folder: Path, as_json: bool) -> None:
+    from buildability.report.saving import save
+
+    stopped = f"Interrupted. The finished runs are kept in {folder}; the same command continues."
+    with progress_bar("runs", stopped) as progress:
+        study = run(out=folder, progress=progress)
+    save(study, folder)
+    answer(as_json, study.summary(), study, folder)
+
+
+def _values(text: str) -> list[Any]:
+    """A TOML list, or values between commas. A unit on the last one holds for bare numbers."""
+    from buildability.case.document import parse_value
+
+    if isinstance(whole := parse_value(text), list):
+        return whole
+    values = [parse_value(part) for part in text.split(",") if part.strip()]
+    try:
+        unit = units.split_quantity(str(values[-1]))[1]
+    except (ValueError, IndexError):
+        return values
+    return [
+        f"{value} {unit}" if unit and isinstance(value, int | float) else value for value in values
+    ]

@@ -1,0 +1,114 @@
+"""The page of one simulated print."""
+
+import numpy as np
+
+from buildability.report import page
+from buildability.report.drawings import figures
+from buildability.report.scene import viewer
+from buildability.results.charts import history_charts
+from buildability.results.result import Result, spoken_time
+
+# From this mobilisation on, the most loaded point has no strength left to gain.
+_EXHAUSTED = 0.9
+_CRITERIA = {
+    "unstable": "Loss of stability: the stiffness's smallest eigenvalue reaches zero.",
+    "deformation-limit": "The sideways movement passes the deformation limit.",
+    "diverged": "The solver finds no equilibrium, even in its shortest step.",
+}
+_INDICATORS = {
+    "first_yield": "First yield",
+    "detector": "Detector: the smallest eigenvalue is zero",
+    "predictor": "Predictor: the load factor is one",
+    "deformation_limit": "Deformation limit",
+    "divergence": "Divergence of the solver",
+    "closed_form": "Closed form for an elastic wall that does not age",
+}
+
+
+def run_page(result: Result) -> str:
+    if result.stands:
+        mood, headline, findings = "good", "The print stands", _standing(result)
+    elif result.critical_layer is None:
+        mood, headline, findings = "open", "Partial result: no verdict", {}
+    else:
+        mood, findings = "bad", _failure(result)
+        headline = f"The print fails at layer {result.critical_layer:.1f} of {result.layers}"
+    met = [
+        (label, f"{layer:.1f}")
+        for key, label in _INDICATORS.items()
+        if (layer := result.indicators.get(key))
+    ]
+    mesh = result.mesh
+    details = {
+        "Versions": page.versions_of(result.summary()),
+        "Backend": result.backend,
+        "Mesh": f"{mesh['cells']:,} {mesh['element']} cells, {mesh['nodes']:,} nodes, {mesh['method']}",
+        "Steps": len(result.history),
+    }
+    sections = [
+        page.facts(findings),
+        page.warnings_section(result.warnings),
+        page.section("The print, layer by layer", viewer(result)) if result._frames else "",
+        page.section(
+            "How the margin runs out",
+            page.paragraph(
+                "The print buckles when the eigenvalue falls to zero. The load factor says by how "
+                "much its stress could be multiplied before that."
+            ),
+            figures(history_charts(result.history, result.critical_layer)),
+            page.table(["Indicator", "Layer"], met) if met else "",
+        ),
+        page.trust_section(),
+        page.inputs_section(
+            result.inputs, details, "Save this as a .toml file, and give it to buildability run."
+        ),
+    ]
+    return page.page(result.title, mood, headline, str(result), sections)
+
+
+def _failure(result: Result) -> dict[str, object]:
+    assert result.critical_height is not None and result.critical_time is not None
+    where = None
+    if result.location:
+        x, y, z = (round(1e3 * value) for value in result.location)
+        where = f"It moves most {z} mm above the bed, at x = {x} mm, y = {y} mm."
+    used = result.mobilisation
+    if used is None:
+        governs = "Instability. This law has no measure of strength used."
+    elif used >= _EXHAUSTED:
+        governs = f"Exhausted strength: the most loaded point has used {used:.0%} of its hardening."
+    else:
+        governs = f"Instability: the most loaded point has used only {used:.0%} of its hardening."
+    stronger = used is not None and used >= _EXHAUSTED
+    return {
+        "When": f"At a height of {result.critical_height * 1e3:.0f} mm, {spoken_time(result.critical_time)} after the start.",
+        "Criterion": _CRITERIA[result.outcome],
+        "Where": where,
+        "What governs": governs,
+        "Peak stress": f"{result.peak_von_mises / 1e3:.3g} kPa (von Mises)",
+        "What to change": (
+            "More time per layer, or a stronger mix."
+            if stronger
+            else "A wider bead, a shape with more curvature or bracing, more time per layer, or a stiffer mix."
+        )
+        + " buildability limit finds the layer time or the bead width that is needed.",
+    }
+
+
+def _standing(result: Result) -> dict[str, object]:
+    last = result.history[-1]
+    limit = (
+        float(result.inputs.get("solver", {}).get("deformation_limit", 1)) * result._mesh.bead_width
+    )
+    sideways = np.max([step.sideways for step in result.history])
+    return {
+        "The whole print": f"{result.layers} layers, {result._mesh.schedule.tops.max() * 1e3:.0f} mm high, in {spoken_time(last.time)}.",
+        "Margin to buckling": result.load_factor
+        and f"Load factor {result.load_factor:.2f} at its weakest; 1 is failure. More weight also "
+        "softens a mix that yields, so the weight that it could carry is less than this suggests.",
+        "Strength used": None
+        if result.mobilisation is None
+        else f"{result.mobilisation:.0%} of its hardening, at the most loaded point.",
+        "Sideways movement": f"{sideways * 1e3:.2g} mm, of the {limit * 1e3:.3g} mm allowed.",
+        "Settlement": f"{last.settlement * 1e3:.2g} mm",
+    }

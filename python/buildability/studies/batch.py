@@ -1,0 +1,116 @@
+"""Runs many variants of a case on every core or rank, and keeps those that have finished."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
+from os import PathLike
+from typing import Any
+
+from buildability import machine
+from buildability.case.load import Case, portable
+from buildability.errors import InputError
+from buildability.folder import OutputFolder
+from buildability.results.checkpoint import fingerprint
+from buildability.results.study import STUDY_FILES, Run
+from buildability.studies.worker import run_in_worker, stop_workers
+from buildability.version import VERSION
+
+type Changes = Mapping[str, Any]
+type Reporter = Callable[[float, int], None]
+
+MAX_RUNS = 100_000
+
+
+class Batch:
+    def __init__(
+        self,
+        executor: Executor,
+        workers: int,
+        folder: OutputFolder | None,
+        progress: Reporter | None,
+    ) -> None:
+        self._executor, self.workers, self._folder = executor, workers, folder
+        self._progress = progress or (lambda done, total: None)
+        self._done = 0
+
+    def run(self, case: Case, variants: Sequence[Changes], still_to_come: int = 0) -> list[Run]:
+        """A run for each set of changes, in their order. One that cannot be made says why."""
+        return self.run_cases([(case, changes) for changes in variants], still_to_come)
+
+    def run_cases(self, jobs: Sequence[tuple[Case, Changes]], still_to_come: int = 0) -> list[Run]:
+        answers: dict[int, dict[str, Any]] = {}
+        pending = {}
+        for index, (case, changes) in enumerate(jobs):
+            try:
+                variant = case.with_changes(changes)
+            except InputError as error:
+                answers[index] = {"error": str(error)}
+                continue
+            name = _record_name(variant)
+            if kept := self._recall(name):
+                answers[index] = kept
+                continue
+            request = json.dumps([portable(variant), str(case.path)])
+            pending[self._executor.submit(run_in_worker, request)] = index, name
+        total = self._done + len(jobs) + still_to_come
+        self._progress(self._done + len(answers), total)
+        for future in as_completed(pending):
+            index, name = pending[future]
+            answers[index] = future.result()
+            # A run that failed is tried again next time.
+            if self._folder and "summary" in answers[index]:
+                with self._folder.writing() as staging:
+                    (staging / name).parent.mkdir()
+                    (staging / name).write_text(json.dumps(answers[index]))
+            self._progress(self._done + len(answers), total)
+        self._done += len(jobs)
+        return [Run.of(dict(changes), answers[index]) for index, (_, changes) in enumerate(jobs)]
+
+    def _recall(self, name: str) -> dict[str, Any] | None:
+        if self._folder:
+            with suppress(OSError, ValueError):
+                return json.loads((self._folder.path / name).read_text())
+        return None
+
+
+def _record_name(case: Case) -> str:
+    identity = json.dumps([VERSION, fingerprint(case)], sort_keys=True)
+    return f"runs/{hashlib.sha256(identity.encode()).hexdigest()[:24]}.json"
+
+
+@contextmanager
+def open_batch(
+    out: str | PathLike[str] | None, workers: int | None, progress: Reporter | None
+) -> Iterator[Batch]:
+    """Under mpiexec, the other ranks serve the first one here, and then exit."""
+    if workers is not None and workers < 1:
+        raise InputError("workers: must be 1 or more")
+    with _executor(workers) as (executor, count):
+        folder = OutputFolder(out) if out is not None else None
+        if folder:
+            folder.claim(STUDY_FILES)
+        try:
+            yield Batch(executor, count, folder, progress)
+        finally:
+            executor.shutdown(wait=False, cancel_futures=True)
+            stop_workers()
+
+
+@contextmanager
+def _executor(workers: int | None) -> Iterator[tuple[Executor, int]]:
+    if machine.mpi_size() == 1:
+        count = workers or machine.core_count()
+        with ThreadPoolExecutor(count) as threads:
+            yield threads, count
+        return
+
+    from mpi4py.futures import MPICommExecutor
+
+    with MPICommExecutor() as ranks:
+        if ranks is not None:
+            yield ranks, machine.mpi_size() - 1
+            return
+    stop_workers()
+    raise SystemExit(0)

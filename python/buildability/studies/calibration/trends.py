@@ -1,0 +1,75 @@
+"""Regresses a parameter on age, and finds the friction angle from confined tests."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from buildability.ageing import Curve, Exponential, Linear, Table
+from buildability.arrays import Floats
+from buildability.errors import InputError
+
+
+@dataclass(frozen=True)
+class Trend:
+    curve: Curve
+    errors: tuple[float, ...]  # of the curve's values, in their order
+    misfit: float  # the worst miss that the points' own errors do not explain, as a share
+
+
+def regress(ages: Floats, values: Floats, errors: Floats, form: str) -> Trend:
+    if len(ages) == 1:
+        return Trend(Linear(float(values[0])), (float(errors[0]), 0.0), 0.0)
+    if form == "table":
+        return Trend(
+            Table(tuple(ages.tolist()), tuple(values.tolist())), tuple(errors.tolist()), 0.0
+        )
+    y, spread = (np.log(values), errors / values) if form == "exponential" else (values, errors)
+    design = np.column_stack([np.ones_like(ages), ages])
+    solve = np.linalg.pinv(design)
+    first, slope = (solve @ y).tolist()
+    left = y - first - slope * ages
+    # The larger of what each fit knows of itself, and the scatter about the line.
+    variance = np.maximum(spread**2, left @ left / max(len(ages) - 2, 1))
+    first_error, slope_error = np.sqrt(solve**2 @ variance).tolist()
+    curve: Curve = Linear(first, slope)
+    if -2 * slope_error < slope < 0:
+        # Noise, which in a long print would drive the value through zero.
+        first = float(y.mean())
+        curve = Linear(first)
+    if form == "exponential":
+        curve, first_error = Exponential(math.exp(first), curve.rate), first_error * math.exp(first)
+    misfit = float(((np.abs(curve(ages) - values) - 2 * errors) / values).max())
+    return Trend(curve, (first_error, slope_error), misfit)
+
+
+def friction_from_triaxial(
+    predict: Callable[[float], Floats], strengths: Floats
+) -> tuple[float, float]:
+    """The angle at which `predict` meets the confined strengths, and its standard error."""
+    found = optimize.least_squares(
+        lambda x: predict(x[0]) / strengths - 1, [0.35], bounds=(1e-3, 1.2)
+    )
+    # One test has no scatter to show, and the unconfined strength is uncertain too.
+    variance = max(2 * found.cost / max(len(strengths) - 1, 1), 0.02**2)
+    return float(found.x[0]), math.sqrt(variance / float(np.sum(found.jac**2)))
+
+
+def friction_from_shear(peaks: Sequence[tuple[float, float, float]]) -> tuple[float, float]:
+    """From τ = c(age) + σ tan φ, with a cohesion for each age."""
+    ages, normal, shear = np.array(peaks).T
+    design = np.column_stack([normal / normal.max(initial=1), ages[:, None] == np.unique(ages)])
+    solution, _, rank, _ = np.linalg.lstsq(design, shear, rcond=1e-3)
+    if rank < design.shape[1]:
+        raise InputError(
+            "shear tests fix the friction angle only with two normal stresses at one age"
+        )
+    left = shear - design @ solution
+    variance = max(left @ left / max(len(shear) - rank, 1), (0.02 * shear.mean()) ** 2)
+    slope = solution[0] / normal.max()
+    if slope < 0:
+        raise InputError("the shear tests get weaker under more normal stress: check their columns")
+    error = math.sqrt(variance * np.linalg.inv(design.T @ design)[0, 0]) / normal.max()
+    return math.atan(slope), error / (1 + slope**2)

@@ -1,0 +1,180 @@
+"""The shortest layer time, or the narrowest bead, at which the whole print stands."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from buildability import units
+from buildability.case.fields import plain_word
+from buildability.case.load import Case, portable
+from buildability.errors import InputError
+from buildability.geometry.build import build_mesh
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.charts import Chart, Series
+from buildability.results.study import Run, Study, gather_warnings
+from buildability.studies.batch import Batch, Reporter, open_batch
+from buildability.studies.variation import scaling, share_of
+
+_SPACING = 1.015
+_FIRST_PROBES = 4
+
+
+@dataclass(frozen=True)
+class _Setting:
+    key: str
+    name: str
+    best: str
+    dimension: units.Dimension
+    unit: str
+    usual_range: Callable[[PrintMesh], tuple[float, float]]
+
+
+def _around_layer_time(mesh: PrintMesh) -> tuple[float, float]:
+    present = mesh.schedule.duration / mesh.schedule.layers
+    return present / 10, present * 30
+
+
+def _around_bead_width(mesh: PrintMesh) -> tuple[float, float]:
+    height = float(np.median(mesh.schedule.tops - mesh.schedule.bottoms))
+    return max(mesh.bead_width / 3, height), mesh.bead_width * 3
+
+
+_SETTINGS = {
+    "layer-time": _Setting(
+        "printing.layer_time", "layer time", "shortest", units.TIME, "s", _around_layer_time
+    ),
+    "bead-width": _Setting(
+        "printing.bead_width", "bead width", "narrowest", units.LENGTH, "mm", _around_bead_width
+    ),
+}
+
+
+def limit(
+    case: Case,
+    find: str = "layer-time",
+    *,
+    between: tuple[str, str] | None = None,
+    margin: float | str = 0.1,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: Reporter | None = None,
+) -> Study:
+    """Finds the least "layer-time" or "bead-width" that stands with `margin` more weight.
+
+    `findings["value"]` is that in SI units, or None if none in the range does.
+    `out` is as for `sweep`.
+    """
+    setting = _SETTINGS.get(str(plain_word(find)))
+    if setting is None:
+        raise InputError(f'cannot find "{find}"; one of: {", ".join(_SETTINGS)}')
+    share, mesh = share_of(margin, "margin"), build_mesh(case)
+    values = _candidates(setting, between, mesh)
+
+    def changes(index: int, extra_weight: float) -> dict[str, Any]:
+        entries = {setting.key: values[index]} | scaling(case, "material.density", 1 + extra_weight)
+        if setting.key == "printing.bead_width":
+            entries |= scaling(
+                case,
+                "printing.contact_width",
+                units.to_si(values[index], units.LENGTH) / mesh.bead_width,
+            )
+        return entries
+
+    with open_batch(out, workers, progress) as batch:
+        tried = _search(batch, case, lambda index: changes(index, share), len(values))
+        runs = [
+            replace(tried[i], changes={setting.key: values[i], "extra weight": share})
+            for i in sorted(tried)
+        ]
+        found = confirmation = None
+        for index in (index for index in sorted(tried) if tried[index].stands):
+            (confirmation,) = batch.run(case, [changes(index, 0)]) if share else (tried[index],)
+            if share:
+                runs.append(
+                    replace(confirmation, changes={setting.key: values[index], "extra weight": 0})
+                )
+            if confirmation.stands:
+                found = index
+                break
+
+    with_margin = f"with {100 * share:g} % more weight" if share else "with no margin"
+    if found is None:
+        conclusion = f"No {setting.name} that was tried from {values[0]} to {values[-1]} lets the whole print stand {with_margin}."
+        if lost := sum(bool(run.error) for run in runs):
+            conclusion += f" {lost} of the {len(runs)} could not be run."
+    elif found == 0:
+        conclusion = f"The whole print stands {with_margin} even at {values[0]}, the {setting.best} {setting.name} in the range."
+    else:
+        conclusion = f"The {setting.best} {setting.name} at which the whole print stands {with_margin} is {values[found]}."
+    findings = {
+        "key": setting.key,
+        "value": None if found is None else units.to_si(values[found], setting.dimension),
+        "setting": None if found is None else values[found],
+        "margin": share,
+        "range": [values[0], values[-1]],
+    }
+    # Cautions about values that were only tried would mislead.
+    warnings = gather_warnings(runs, cautions_of=[confirmation] if confirmation else runs)
+    chart = _chart(setting, values, tried, found)
+    return Study(
+        "limit", case.title, conclusion, findings, warnings, tuple(runs), portable(case), (chart,)
+    )
+
+
+def _candidates(setting: _Setting, between: tuple[str, str] | None, mesh: PrintMesh) -> list[str]:
+    """A fixed ladder of round values, so that the answer does not depend on the workers."""
+    try:
+        ends = [units.to_si(end, setting.dimension) for end in between or ()]
+    except ValueError as error:
+        raise InputError(f"between: {error}") from None
+    low, high = ends or setting.usual_range(mesh)
+    if not 0 < low < high:
+        raise InputError("between: give the smaller value first, and both greater than 0")
+    ladder = np.geomspace(low, high, math.ceil(math.log(high / low, _SPACING)) + 1)
+    scale = units.unit_factor(setting.unit, setting.dimension)
+    return list(
+        dict.fromkeys(f"{float(f'{value / scale:.3g}'):g} {setting.unit}" for value in ladder)
+    )
+
+
+def _search(
+    batch: Batch, case: Case, changes: Callable[[int], dict[str, Any]], count: int
+) -> dict[int, Run]:
+    """Narrows the gap under the lowest rung that stands, with a probe for each worker."""
+    tried: dict[int, Run] = {}
+    probes = np.linspace(0, count - 1, max(_FIRST_PROBES, batch.workers))
+    gap = float(count)
+    while fresh := sorted(set(np.rint(probes).astype(int).tolist()) - set(tried)):
+        gap /= len(fresh) + 1
+        to_come = batch.workers * math.ceil(math.log(max(gap, 1), batch.workers + 1))
+        tried |= zip(fresh, batch.run(case, [changes(index) for index in fresh], to_come))
+        # Where nothing stands, values too large to be run may hide some that do.
+        high = min((i for i in tried if tried[i].stands), default=None)
+        if high is None:
+            last = max((i for i in tried if not tried[i].error), default=count)
+            high = min((i for i in tried if i > last), default=0)
+        low = max((index for index in tried if index < high), default=high)
+        probes, gap = np.linspace(low, high, batch.workers + 2), high - low
+    return tried
+
+
+def _chart(setting: _Setting, values: list[str], tried: dict[int, Run], found: int | None) -> Chart:
+    def number(index: int) -> float:
+        return units.split_quantity(values[index])[0]
+
+    series = []
+    for label, stands in (("fails", False), ("stands", True)):
+        rungs = [i for i in sorted(tried) if tried[i].stands == stands and not tried[i].error]
+        layers = [tried[i].critical_layer or tried[i].summary["layers"] for i in rungs]
+        if rungs:
+            series.append(
+                Series(label, list(map(number, rungs)), layers, "dots", 2 if stands else 3)
+            )
+    x_label = f"{setting.name.capitalize()} ({setting.unit})"
+    return Chart(
+        "Layers reached", x_label, "Layer", series, marker=None if found is None else number(found)
+    )

@@ -1,0 +1,200 @@
+"""What the scatter of a mix does to the verdict: a fixed band, or random samples."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.case.load import Case, portable
+from buildability.errors import InputError
+from buildability.results.charts import Chart, Grid, Series
+from buildability.results.study import Run, Study, gather_warnings
+from buildability.studies.batch import MAX_RUNS, Reporter, open_batch
+from buildability.studies.variation import Distribution, keys_of, scaling, share_of, written
+
+_PAPERS_BAND = 0.175
+
+
+def scatter(
+    case: Case,
+    distributions: Mapping[str, str] | None = None,
+    *,
+    band: float | str | None = None,
+    samples: int = 50,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: Reporter | None = None,
+) -> Study:
+    """Samples `distributions`, such as `{"stiffness": "lognormal(15%)"}`.
+
+    Without them, runs stiffness and strength lowered and raised by `band`, by default 17.5 %.
+    `out` is as for `sweep`.
+    """
+    if distributions and band is not None:
+        raise InputError("give either a band or distributions, not both")
+    if distributions:
+        labels, variants, draws = _sample(case, distributions, samples, seed)
+    else:
+        share = share_of(_PAPERS_BAND if band is None else band, "band")
+        if not keys_of(case, "stiffness"):
+            raise InputError(f"{case.path}: a band needs a built-in law; name the keys to vary")
+        factors = (1 - share, 1.0, 1 + share)
+        labels = [{"stiffness and strength factor": factor} for factor in factors]
+        variants = [scaling(case, "stiffness", f) | scaling(case, "strength", f) for f in factors]
+    with open_batch(out, workers, progress) as batch:
+        runs = [
+            replace(run, changes=label) for run, label in zip(batch.run(case, variants), labels)
+        ]
+    conclusion, findings, charts = (
+        _probabilities(runs, draws) if distributions else _band(runs, share)
+    )
+    if distributions:
+        findings |= {"distributions": dict(distributions), "seed": seed}
+    return Study(
+        "scatter",
+        case.title,
+        conclusion,
+        findings,
+        gather_warnings(runs),
+        tuple(runs),
+        portable(case),
+        charts,
+    )
+
+
+type _Findings = tuple[str, dict[str, Any], tuple[Chart | Grid, ...]]
+
+
+def _sample(
+    case: Case, distributions: Mapping[str, str], samples: int, seed: int
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], dict[str, Floats]]:
+    """Each sample's values as they are shown, its changes to the case, and all draws by name."""
+    if not 2 <= samples <= MAX_RUNS or seed < 0:
+        raise InputError(f"samples must be from 2 to {MAX_RUNS:,}, and the seed not negative")
+    labels: list[dict[str, Any]] = [{} for _ in range(samples)]
+    variants: list[dict[str, Any]] = [{} for _ in range(samples)]
+    draws = {}
+    for name, text in distributions.items():
+        distribution = Distribution.parse(name, text)
+        if distribution.unit is None and not keys_of(case, name):
+            raise InputError(f"{case.path}: {name}: the case has no such value to scale")
+        # A stream for each name: more samples, or another key, leave earlier draws as they were.
+        draws[name] = distribution.draw(
+            np.random.default_rng([seed, zlib.crc32(name.encode())]), samples
+        )
+        for label, changes, value in zip(labels, variants, draws[name].tolist()):
+            if distribution.unit is None:
+                label[f"{name} factor"] = value
+                changes |= scaling(case, name, value)
+            else:
+                label[name] = changes[name] = written(value, distribution.unit)
+        if distribution.unit is not None:
+            case.with_changes({name: written(float(np.median(draws[name])), distribution.unit)})
+    return labels, variants, draws
+
+
+def _band(runs: list[Run], share: float) -> _Findings:
+    def words(run: Run) -> str:
+        if run.error:
+            return "could not be run"
+        return "stands" if run.stands else f"fails at layer {run.verdict}"
+
+    low, nominal, high = runs
+    percent = f"{100 * share:g} %"
+    conclusion = (
+        f"The print {words(nominal)}. With stiffness and strength {percent} lower it {words(low)}, "
+        f"and {percent} higher it {words(high)}."
+    )
+    layers = [run.summary["layers"] if run.stands else run.critical_layer for run in runs]
+    columns = [f"−{percent}", "as given", f"+{percent}"]
+    grid = Grid(
+        "Critical layer",
+        "Stiffness and strength",
+        "",
+        columns,
+        [""],
+        [layers],
+        [[run.verdict for run in runs]],
+    )
+    return (
+        conclusion,
+        {"band": share, "critical_layers": [run.critical_layer for run in runs]},
+        (grid,),
+    )
+
+
+def _probabilities(runs: list[Run], draws: dict[str, Floats]) -> _Findings:
+    from scipy.stats import beta, spearmanr
+
+    judged = np.array([not run.error for run in runs])
+    if not judged.any():
+        return (
+            "No sample could be run, so there is no probability.",
+            {},
+            (Chart("No runs", "", "", []),),
+        )
+    layers = np.arange(max(run.summary.get("layers", 0) for run in runs) + 1)
+    critical = np.array(
+        [np.inf if run.critical_layer is None else run.critical_layer for run in runs]
+    )
+    failed = (critical <= layers[:, None]).sum(axis=1)
+    # A run with no verdict may have fallen at once: it is never counted as standing.
+    at_most, count = failed + np.count_nonzero(~judged) * (layers > 0), len(runs)
+    lower = np.nan_to_num(beta.ppf(0.025, failed, count - failed + 1), nan=0)
+    upper = np.nan_to_num(beta.ppf(0.975, at_most + 1, count - at_most), nan=1)
+    probability = at_most / count
+
+    # A print that stands ranks above all that fall, by its margin.
+    score = np.array(
+        [run.critical_layer or layers[-1] * (1 + (run.load_factor or 0)) for run in runs]
+    )
+    influence = {
+        name: float(spearmanr(values[judged], score[judged]).statistic)
+        for name, values in draws.items()
+        if np.ptp(values[judged]) > 0 and np.ptp(score[judged]) > 0
+    }
+    influence = dict(sorted(influence.items(), key=lambda item: -abs(item[1])))
+    conclusion = (
+        f"The print fails with a probability of {probability[-1]:.0%} "
+        f"(95 % confidence: {lower[-1]:.0%} to {upper[-1]:.0%}), from {count} samples."
+    )
+    if not judged.all():
+        conclusion += f" The {np.count_nonzero(~judged)} that could not be run count as failures."
+    if len(influence) > 1:
+        conclusion += f" What matters most is {next(iter(influence))}."
+    curves = {"probability": probability, "lower": lower, "upper": upper}
+    by_layer = {"layer": layers.tolist()} | {name: curve.tolist() for name, curve in curves.items()}
+    x = by_layer["layer"]
+    charts: list[Chart | Grid] = [
+        Chart(
+            "Probability of failure",
+            "Layer",
+            "Share failed by then",
+            [
+                Series("estimate", x, by_layer["probability"], "line", 0),
+                Series("95 % confidence", x, by_layer["lower"], "dashed", 0),
+                Series("", x, by_layer["upper"], "dashed", 0),
+            ],
+        )
+    ]
+    if influence:
+        values = [[abs(value)] for value in influence.values()]
+        texts = [[f"{value:+.2f}"] for value in influence.values()]
+        charts.append(
+            Grid(
+                "What matters most",
+                "",
+                "",
+                ["Rank correlation with the critical layer"],
+                list(influence),
+                values,
+                texts,
+            )
+        )
+    findings = {"probability": by_layer["probability"][-1], "interval": [lower[-1], upper[-1]]}
+    return conclusion, findings | {"by_layer": by_layer, "influence": influence}, tuple(charts)

@@ -1,0 +1,102 @@
+"""Scales a case's values, and draws them from distributions."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from buildability import units
+from buildability.arrays import Floats
+from buildability.case.document import value_at
+from buildability.case.load import Case, as_written
+from buildability.errors import InputError
+
+# Values that vary together in a real mix.
+_GROUPS = {
+    "stiffness": ("young_modulus",),
+    "strength": (
+        "initial_cohesion",
+        "saturated_cohesion",
+        "initial_yield_stress",
+        "saturated_yield_stress",
+    ),
+}
+_NOT_SCALED = ("ages", "growth", "time_constant")
+
+
+def keys_of(case: Case, name: str) -> list[str]:
+    """The case's keys behind a dotted key, "stiffness" or "strength"."""
+    keys = [f"material.{key}" for key in _GROUPS[name]] if name in _GROUPS else [name]
+    return [key for key in keys if value_at(as_written(case), key) is not None]
+
+
+def scaling(case: Case, name: str, factor: float) -> dict[str, Any]:
+    """The changes that multiply a value, at every age, by this factor."""
+    try:
+        return {
+            key: _scaled(value_at(as_written(case), key), factor) for key in keys_of(case, name)
+        }
+    except ValueError as error:
+        raise InputError(f"{case.path}: {name} cannot be scaled: {error}") from None
+
+
+def _scaled(value: Any, factor: float) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: part if key in _NOT_SCALED else _scaled(part, factor)
+            for key, part in value.items()
+        }
+    if isinstance(value, list):
+        return [_scaled(part, factor) for part in value]
+    number, unit = units.split_quantity(str(value))
+    return written(number * factor, unit)
+
+
+def written(number: float, unit: str) -> str | float:
+    return f"{number:.8g} {unit}" if unit else float(f"{number:.8g}")
+
+
+def share_of(text: str | float, what: str) -> float:
+    """A share from 0 up to 1, written as 0.175 or as "17.5%"."""
+    try:
+        share = units.to_si(text, units.NUMBER)
+    except ValueError:
+        share = -1
+    if not 0 <= share < 1:
+        raise InputError(f'{what}: expected a share below 100 %, such as "15%" or 0.15; got {text}')
+    return share
+
+
+@dataclass(frozen=True)
+class Distribution:
+    draw: Callable[[np.random.Generator, int], Floats]
+    unit: str | None  # None where the draws are factors on the case's value
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Distribution":
+        match = re.fullmatch(r"\s*(normal|lognormal|uniform)\s*\((.+)\)\s*", text, re.IGNORECASE)
+        if not match or match[2].count(",") > 1:
+            raise InputError(
+                f'{name}: "{text}" is no distribution. Give normal, lognormal or uniform with a '
+                'spread, as in "normal(15%)", or with two values, as in "uniform(10 s, 20 s)"'
+            )
+        kind, arguments, unit = match[1].lower(), match[2].split(","), None
+        if len(arguments) == 1:
+            spread = share_of(arguments[0], name)
+            first, second = (1 - spread, 1 + spread) if kind == "uniform" else (1.0, spread)
+        else:
+            try:
+                first, unit = units.split_quantity(arguments[0])
+                second = units.to_si(arguments[1], units.dimension_of(unit)) / units.unit_factor(
+                    unit, units.ANY
+                )
+            except ValueError as error:
+                raise InputError(f"{name}: {error}") from None
+        if second < (first if kind == "uniform" else 0) or (kind == "lognormal" and first <= 0):
+            raise InputError(f'{name}: the values of "{text}" are out of order or out of range')
+        if kind == "lognormal":
+            variance = np.log1p((second / first) ** 2)
+            first, second = np.log(first) - variance / 2, np.sqrt(variance)
+        return cls(lambda generator, count: getattr(generator, kind)(first, second, count), unit)

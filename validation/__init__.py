@@ -1,0 +1,1 @@
+"""Reproduces the paper and other published prints. `make validate` runs it."""

@@ -1,0 +1,51 @@
+"""Writes docs/validation.md. Name sections to rewrite only those; finished runs are kept."""
+
+import re
+import sys
+import time
+
+from buildability import machine
+
+machine.tune_process()
+
+from buildability.studies.batch import open_batch  # noqa: E402
+from validation import convergence, criteria, material, prints, sensitivity  # noqa: E402
+from validation.common import ROOT  # noqa: E402
+
+SECTIONS = {
+    "prints": prints.printed_collapses,
+    "paper": prints.papers_cases,
+    "criteria": criteria.stopping_criteria,
+    "material": material.material_figures,
+    "convergence": convergence.mesh_and_step,
+    "defaults": convergence.default_settings,
+    "sensitivity": sensitivity.six_by_six,
+    "ageing": prints.ageing_wall,
+}
+INTRODUCTION = """\
+# Validation
+
+`make validate` writes this page from the files in `cases/`; do not edit it. Figures are critical
+layers unless a heading says otherwise. "Paper" is the paper cited in [Theory](theory.md).
+"Independent" is a separate implementation of the corrected method, on the paper's divisions.
+
+"""
+
+
+def main(chosen: list[str]) -> None:
+    if unknown := set(chosen) - set(SECTIONS):
+        sys.exit(f"no section {unknown.pop()}; there are {', '.join(SECTIONS)}")
+    path = ROOT / "docs" / "validation.md"
+    old = path.read_text() if path.exists() else ""
+    texts = dict(re.findall(r"<!-- (\w+) -->\n(.*?)\s*(?=<!-- |\Z)", old, re.DOTALL))
+    # Kept runs are matched by case and version, so delete this folder after changing the solver.
+    with open_batch(ROOT / "results" / "validation", None, None) as batch:
+        for name in chosen or SECTIONS:
+            started = time.monotonic()
+            texts[name] = SECTIONS[name](batch).strip()
+            print(f"{name}: {time.monotonic() - started:.0f} s", flush=True)
+            body = "\n\n".join(f"<!-- {key} -->\n{texts[key]}" for key in SECTIONS if key in texts)
+            path.write_text(f"{INTRODUCTION}{body}\n")
+
+
+main(sys.argv[1:])

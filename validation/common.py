@@ -1,0 +1,56 @@
+"""What the sections of the validation page share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from buildability import Case, load_case
+from buildability.results.charts import Chart, Grid, draw
+from buildability.results.study import Run
+from buildability.studies.batch import Batch
+
+ROOT = Path(__file__).parents[1]
+FIGURES = ROOT / "docs" / "figures"
+DEFAULTS = {"mesh.element": None, "mesh.divisions": None, "solver.steps_per_layer": None}
+
+
+def case(name: str, changes: Mapping[str, Any] | None = None) -> Case:
+    return load_case(
+        ROOT / "cases" / f"{name}.toml", {"solver.backend": "native", **(changes or {})}
+    )
+
+
+def run_all(batch: Batch, jobs: Iterable[tuple[str, Mapping[str, Any]]]) -> list[Run]:
+    """Stops at a run that fails: a table with a hole in it would mislead."""
+    runs = batch.run_cases([(case(name), changes) for name, changes in jobs])
+    for run in runs:
+        if run.error:
+            raise RuntimeError(f"{run.changes}: {run.error}")
+    return runs
+
+
+def layer(run: Run) -> float:
+    assert run.critical_layer is not None, f"{run.changes} stands"
+    return run.critical_layer
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(cells: Sequence[object]) -> str:
+        texts = ("" if c is None else f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells)
+        return f"| {' | '.join(texts)} |"
+
+    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def percent(ours: float, reference: float, digits: int = 1) -> str:
+    return f"{100 * (ours / reference - 1):+.{digits}f} %".replace("-", "−")
+
+
+def figure(name: str, caption: str, charts: Sequence[Chart | Grid], columns: int = 3) -> str:
+    return picture(name, caption, draw(charts, columns))
+
+
+def picture(name: str, caption: str, drawing: Any) -> str:
+    FIGURES.mkdir(exist_ok=True)
+    drawing.savefig(FIGURES / f"{name}.png", dpi=80)
+    return f"![{caption}](figures/{name}.png)"
