@@ -23,7 +23,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BIN)/clang-format --dry-run --Werror $(CPP) benchmarks/*.cpp
 	$(BIN)/cmake -S . -B build/warnings -DBUILDABILITY_WERROR=ON -DBUILDABILITY_MFRONT=OFF
 	$(BIN)/cmake --build build/warnings --parallel 2
 

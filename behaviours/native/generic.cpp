@@ -1,5 +1,6 @@
 // The three laws behind MFront's generic interface: the functions and the
 // metadata that MGIS, MTest and the codes built on them look up by name.
+#include "generic.hpp"
 #include "mohr_coulomb.hpp"
 #include "von_mises.hpp"
 
@@ -8,22 +9,7 @@
 
 namespace {
 
-// The memory layout of version 1 of the interface.
-struct HostState {
-  const double *strain;
-  double *stress;
-  const double *density, *properties;
-  double *state, *storedEnergy, *dissipatedEnergy;
-  const double *externalState;
-};
-
-struct HostData {
-  char *message; // 512 characters, or null
-  double timeStep;
-  double *stiffness; // on entry, its first value says what the host asks for
-  double *stepFactor, *soundSpeed;
-  HostState start, end;
-};
+using buildability::HostData;
 
 int fail(HostData &data, const char *message) {
   if (data.message != nullptr) std::snprintf(data.message, 512, "%s", message);

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation
 
 _CHECKPOINT_SECONDS = 3.0
+# The run works this many times as long as it takes to write a checkpoint, before the next.
+_CHECKPOINT_COST = 20
 
 
 def simulate(
@@ -94,8 +96,16 @@ def simulate(
                 report(step.layer, mesh.schedule.layers)
             result = compared(result, simulation.result())
         if folder:
-            _on_first_rank(lambda: (save(result, folder.path), folder.remove(CHECKPOINT)))
+            _on_first_rank(lambda: _finish(result, folder))
     return result
+
+
+def _finish(result: Result, folder: OutputFolder) -> None:
+    try:
+        save(result, folder.path)
+    except AnalysisError as error:
+        raise AnalysisError(f"{error}.\nThe result that could not be saved: {result}") from None
+    folder.remove(CHECKPOINT)
 
 
 class _Keeper:
@@ -111,9 +121,8 @@ class _Keeper:
         started = time.monotonic()
         if _world().bcast(started >= self._due):
             self._checkpoint()
-            # Checkpoints get at most a twentieth of the run.
             now = time.monotonic()
-            self._due = now + max(_CHECKPOINT_SECONDS, 20 * (now - started))
+            self._due = now + max(_CHECKPOINT_SECONDS, _CHECKPOINT_COST * (now - started))
 
     def save_partial(self, cause: str) -> None:
         path = Path(self._folder.path)

@@ -61,7 +61,7 @@ class Resolution:
         """Groups consecutive entries of `layers` into courses, each one cell high.
 
         They start as single layers at the bed, where the stress varies fastest, and grow to
-        about a bead's width. `unlike` marks each layer that differs from the one under it.
+        most of a bead's width, and high in a tall print to several. `unlike` marks each layer that differs from the one under it.
         """
         apart = np.r_[True, np.diff(layers) != 1] | np.isin(layers, schedule.breaks)
         apart |= np.isin(layers, np.floor(schedule.breaks)) | np.isin(
@@ -73,7 +73,7 @@ class Resolution:
         starts = [0]
         for index in range(1, len(layers)):
             base = bottoms[starts[-1]]
-            allowed = min(0.2 * width + 0.3 * base, max(0.8 * width, 0.06 * base), 1.5 * width)
+            allowed = min(0.2 * width + 0.3 * base, max(0.8 * width, 0.14 * base - 0.4 * width), 4 * width)
             fits = tops[index] - base <= allowed / self.refinement * (1 + 1e-6)
             if apart[index] or not (fits and self.may_merge_layers):
                 starts.append(index)

@@ -30,7 +30,7 @@ class Printer:
     poll: Callable[[], None] = lambda: None  # called between solves; may raise
 
     def __post_init__(self) -> None:
-        self._newton = Newton(1e-4 if self.steps.adaptive else 1e-7)
+        self._newton = Newton(1e-4 if self.steps.adaptive else 1e-7, frugal=self.steps.adaptive)
         self._system: PrintedSystem | None = None
 
     def empty_bed(self) -> Progress:
@@ -109,6 +109,7 @@ class Printer:
 
     def _assess(self, state: State, guess: Floats | None, measure: bool = False) -> Stability:
         self.poll()
+        self._newton.make_room()
         tolerance = None
         if self.record_eigenvalues:
             tolerance = PRECISE

@@ -25,8 +25,8 @@ class Newton:
     K_M leaves out.
     """
 
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self, tolerance: float, frugal: bool) -> None:
+        self.tolerance, self._frugal = tolerance, frugal
         self._factor: Factor | None = None
 
     def forget(self) -> None:
@@ -34,6 +34,11 @@ class Newton:
         if self._factor:
             self._factor.close()
         self._factor = None
+
+    def make_room(self) -> None:
+        """Frees a large factor, so that two are never held at once."""
+        if self._factor and self._factor.is_large and self._frugal:
+            self.forget()
 
     def solve(self, step: Increment) -> Trial:
         """Raises NoEquilibrium, or IntegrationFailure where the law is what stands in the way."""
@@ -45,7 +50,7 @@ class Newton:
                 break
             self.forget()
             try:
-                self._factor = Factor(step.stiffness(trial))
+                self._factor = Factor(step.stiffness(trial), exact=False)
             except SingularMatrix:
                 break
             trial = self._accelerate(step, [trial, self._search_line(step, trial)])

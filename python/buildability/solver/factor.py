@@ -10,6 +10,7 @@ from buildability.solver.fenics import PETSc
 
 _SINGULAR, _WORKSPACE_TOO_SMALL = (-10, -40), (-8, -9, -17, -20)
 _APPROXIMATE_MINIMUM_FILL = 2
+_LARGE = 40_000  # unknowns
 
 
 class SingularMatrix(Exception):
@@ -19,8 +20,10 @@ class SingularMatrix(Exception):
 class Factor:
     """Owns its matrix. PETSc frees collectively, so `close` does it, not the garbage collector."""
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Any, exact: bool = True) -> None:
+        """A factor that only preconditions need not be exact, and is compressed if it is large."""
+        self.matrix, self._exact = matrix, exact
+        self.is_large = matrix.getSize()[0] > _LARGE
         self.ksp: Any = None
         if "sbaij" in matrix.getType():
             # LDLᵀ without pivoting: stable if the matrix is definite, and proof if it is not.
@@ -53,6 +56,12 @@ class Factor:
         # PETSc reports the inertia only with ScaLAPACK off and null pivots detected.
         mumps.setMumpsIcntl(13, 1)
         mumps.setMumpsIcntl(24, 1)
+        if self.is_large:
+            # Even without compression, the block low-rank code has the faster dense kernels.
+            diagonal = self.matrix.getDiagonal()
+            mumps.setMumpsIcntl(35, 2)
+            mumps.setMumpsCntl(7, 0.0 if self._exact else 1e-9 * diagonal.sum() / diagonal.getSize())
+            diagonal.destroy()
         self.ksp.setUp()
         return int(mumps.getMumpsInfog(1))
 

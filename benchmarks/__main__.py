@@ -1,0 +1,26 @@
+"""Runs the benchmarks that are named, or all of them."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import cylinder, points, scale
+
+BENCHMARKS = {
+    "calculix": cylinder.against_calculix,
+    "points": points.material_points,
+    "start-up": cylinder.start_up,
+    "plain": cylinder.plain_scheme,
+    "elements": cylinder.elements,
+    "reading": scale.reading,
+    "ranks": scale.ranks,
+    "growth": scale.growth,
+    "house": scale.house,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"no benchmark {unknown.pop()}; there are {', '.join(BENCHMARKS)}")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n== {name}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        BENCHMARKS[name](Path(folder))

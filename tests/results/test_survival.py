@@ -1,0 +1,116 @@
+"""Interruptions, full disks, and what earlier releases stored."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from buildability import InputError, load_case, load_result, simulate
+from support.cases import ROOT, cli, cli_json, quick, write_case
+
+STORED = ROOT / "tests" / "data" / "format-1"
+# Checkpoints at every step, and says when it has reached a layer.
+EAGER = """if True:
+    import sys, time
+    from buildability import cli, run
+    run._CHECKPOINT_SECONDS = run._CHECKPOINT_COST = 0
+    due = run._Keeper.checkpoint_if_due
+    def announcing(self):
+        due(self)
+        print(self._simulation.progress.state.progress, flush=True)
+        time.sleep(0.05)
+    run._Keeper.checkpoint_if_due = announcing
+    cli.main()
+"""
+SCHEMES = {"adaptive": None, "fixed": 3}
+
+
+def wall(scheme):
+    return quick(changes={"solver.steps_per_layer": SCHEMES[scheme]})
+
+
+@cache
+def uninterrupted(scheme):
+    return simulate(wall(scheme))
+
+
+def stop_at(layer, how, scheme="adaptive"):
+    command = [sys.executable, "-c", EAGER, "run", write_case(wall(scheme)), "--out", "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if float(line) >= layer)
+        process.send_signal(how)
+        return process.communicate()[1], process.returncode
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("layer", [4, 13, 18.4])
+def test_a_killed_run_resumes_to_the_same_layer(scheme, layer):
+    stop_at(layer, signal.SIGKILL, scheme)
+    steps = []
+    resumed = simulate(load_case("case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n))
+    print(f"resumed run differs by {resumed.critical_layer - uninterrupted(scheme).critical_layer:.1e}")
+    assert resumed.critical_layer == pytest.approx(uninterrupted(scheme).critical_layer, abs=0.01)
+    assert all(step > layer for step in steps) and len(resumed.history) == len(uninterrupted(scheme).history)
+    assert not Path("out/checkpoint.npz").exists()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_a_partial_result_that_continues_on_two_ranks(how):
+    errors, status = stop_at(8, how)
+    assert status == 1 and "--resume" in errors and "Traceback" not in errors
+    partial = load_result("out")
+    assert (partial.outcome, partial.stands, partial.summary()["partial"]) == ("partial", False, True)
+    assert "Partial result: no verdict" in Path("out/report.html").read_text()
+    two_ranks = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
+    summary = cli_json("run", "case.toml", "--out", "out", "--resume", prefix=two_ranks)
+    assert summary["critical_layer"] == pytest.approx(uninterrupted("adaptive").critical_layer, abs=0.01)
+
+
+def test_a_checkpoint_from_a_changed_case_is_refused():
+    stop_at(4, signal.SIGKILL)
+    with pytest.raises(InputError, match=r"the case has changed .*\(printing.layer_time\)"):
+        simulate(load_case("case.toml", {"printing.layer_time": "9 s"}), out="out", resume=True)
+    assert Path("out/checkpoint.npz").exists()
+
+
+def test_a_failed_write_leaves_the_earlier_result_whole():
+    simulate(quick(changes={"printing.layers": 3}), out="out")
+    before = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+    script = """if True:
+        import resource, buildability.solver.fenics
+        from buildability import cli
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+        cli.main()
+    """
+    command = [sys.executable, "-c", script, "run", write_case(quick()), "--out", "out"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 1 and "out: cannot write there: File too large" in run.stderr
+    assert "fails at layer 19" in run.stderr
+    assert {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()} == before
+
+
+# These files were written by the first release. Never write them again: add a folder instead.
+def test_a_stored_result_of_format_1_opens():
+    shutil.copytree(STORED / "result", "out")
+    result = load_result("out")
+    assert (result.outcome, round(result.critical_layer, 2)) == ("unstable", LAYER)
+    assert result.history[-1].eigenvalue < 0 and len(result._frames) == len(result.history)
+    cli("report", "out")
+    assert f"fails at layer {LAYER:.1f}" in Path("out/report.html").read_text()
+
+
+def test_a_stored_checkpoint_of_format_1_resumes():
+    shutil.copytree(STORED / "checkpoint", "out")
+    steps = []
+    result = simulate(load_case(STORED / "case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n))
+    assert steps[0] > 10 and result.critical_layer == pytest.approx(LAYER, abs=0.1)
+
+
+def test_a_stored_study_of_format_1_opens():
+    shutil.copytree(STORED / "study", "out")
+    cli("report", "out", "--figures", "svg")
+    assert "stands in 1 of 2" in Path("out/report.html").read_text()

@@ -1,0 +1,73 @@
+"""One print on several ranks, and the check on a finer mesh."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from buildability import load_result, simulate
+from buildability.analysis.convergence import compared
+from buildability.geometry.build import build_mesh
+from buildability.solver.body import partition
+from support.cases import bundled, cli, cli_json, quick, write_case
+from support.toolpaths import case_for, circle, gcode
+
+TWO_RANKS = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
+
+
+@pytest.mark.parametrize("changes", [{}, {"material.dilatancy_angle": "10 deg", "mesh.element": "hex8"}], ids=str)
+def test_two_ranks_give_the_serial_result(backend, changes):
+    case = quick(changes={"solver.backend": backend} | changes)
+    serial = simulate(case)
+    summary = cli_json("run", write_case(case), "--out", "out", prefix=TWO_RANKS)
+    print(f"two ranks differ by {summary['critical_layer'] - serial.critical_layer:.1e}")
+    assert summary["backend"] == backend
+    assert summary["critical_layer"] == pytest.approx(serial.critical_layer, abs=0.01)
+    np.testing.assert_allclose(load_result("out")._frames[-1].von_mises, serial._frames[-1].von_mises, atol=5)
+
+
+def test_a_rank_may_have_nothing_to_print_yet():
+    text = "".join(gcode([[circle(60, centre=(x, 0))]] * 3, 10, 80, pump=True) for x in (0, 400))
+    case = case_for(text, 30)
+    summary = cli_json("run", write_case(case), prefix=TWO_RANKS)
+    assert summary["peak_von_mises"] == pytest.approx(simulate(case).peak_von_mises, rel=1e-3)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 8])
+def test_every_rank_has_work_from_the_first_layer(ranks):
+    mesh = build_mesh(bundled("cylinder-elastic"))
+    owners = partition(mesh.nodes[mesh.cells].mean(axis=1)[:, :2], ranks)
+    shares = np.bincount(owners[mesh.first_layer == 0], minlength=ranks)
+    assert shares.min() > 0.8 * shares.mean()
+
+
+def test_an_error_on_one_rank_ends_all():
+    script = """if True:
+        from buildability import machine, cli
+        from buildability.material.native import NativeBackend
+        if machine.mpi_rank() == 1:
+            NativeBackend.integrate = lambda *_: 1 / 0
+        cli.main()
+    """
+    command = [*TWO_RANKS, sys.executable, "-c", script, "run", write_case(quick())]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert run.returncode != 0 and "The print" not in run.stdout
+    refused = cli("run", "case.toml", "--set", "mesh.x=1", prefix=TWO_RANKS, status=2)
+    assert refused.stderr.count("unknown key") == 1
+
+
+def test_the_convergence_check_reports_the_change():
+    summary = cli_json("run", write_case(quick()), "--check-convergence")
+    check = summary["convergence"]
+    assert check["cells"] > 2 * summary["mesh"]["cells"] and 0 < abs(check["change"]) < 0.02
+    assert check["critical_layer"] == pytest.approx(summary["critical_layer"] * (1 + check["change"]))
+    assert not summary["warnings"]
+
+
+def test_a_print_that_stands_only_on_the_coarser_mesh_does_not_stand():
+    failing = simulate(quick())
+    verdict = compared(replace(failing, outcome="stands", critical_layer=None), failing)
+    assert not verdict.stands and "not converged" in verdict.warnings[-1]
