@@ -14,11 +14,25 @@ _CONVERGED = 33.36
 def _calculix_deck(folder: Path) -> None:
     """Our export, with CalculiX's own plasticity in place of the UMAT, and no output."""
     settings = ["--set", "printing.layers=30", "--set", "solver.steps_per_layer=1"]
-    timed([*BUILDABILITY, "export", CASES / "cylinder-von-mises.toml", "--to", "calculix", "--out", ".", *settings], folder)
+    timed(
+        [
+            *BUILDABILITY,
+            "export",
+            CASES / "cylinder-von-mises.toml",
+            "--to",
+            "calculix",
+            "--out",
+            ".",
+            *settings,
+        ],
+        folder,
+    )
     deck = (folder / "model.inp").read_text().replace("@ABAQUSNL_BUILDABILITY", "MIX")
     (folder / "model.inp").write_text(re.sub(r"\*(NODE|EL) FILE.*\n.*\n", "", deck))
     curve = "".join(f"{6500 - 3500 * math.exp(-0.3 * i):.6g}, {i / 100}\n" for i in range(31))
-    (folder / "material.inp").write_text(f"*MATERIAL, NAME=MIX\n*ELASTIC\n78000, 0.3\n*DENSITY\n2070\n*PLASTIC\n{curve}")
+    (folder / "material.inp").write_text(
+        f"*MATERIAL, NAME=MIX\n*ELASTIC\n78000, 0.3\n*DENSITY\n2070\n*PLASTIC\n{curve}"
+    )
 
 
 def against_calculix(folder: Path) -> None:
@@ -33,9 +47,16 @@ def against_calculix(folder: Path) -> None:
     assert increments == 30, f"CalculiX took {increments} increments"
     calculix, layer = median(peer).seconds, median(default).summary["critical_layer"]
     print(f"CalculiX, 30 increments on 2 threads: {calculix:.1f} s")
-    for name, timing, target in (("von Mises, 30 layers", median(mises), 8), ("Mohr-Coulomb, default", median(default), 2)):
-        print(f"{name}: {timing.seconds:.2f} s, {calculix / timing.seconds:.1f}× faster (target {target}×)")
-    print(f"  It fails at {layer:.2f}, {layer / _CONVERGED - 1:+.1%} from {_CONVERGED} (target 2 %)")
+    for name, timing, target in (
+        ("von Mises, 30 layers", median(mises), 8),
+        ("Mohr-Coulomb, default", median(default), 2),
+    ):
+        print(
+            f"{name}: {timing.seconds:.2f} s, {calculix / timing.seconds:.1f}× faster (target {target}×)"
+        )
+    print(
+        f"  It fails at {layer:.2f}, {layer / _CONVERGED - 1:+.1%} from {_CONVERGED} (target 2 %)"
+    )
 
 
 def elements(folder: Path) -> None:
@@ -49,7 +70,9 @@ def elements(folder: Path) -> None:
     for name, settings in variants.items():
         timing = run(CASES / "cylinder-mohr-coulomb.toml", folder, *_DEFAULTS, *settings)
         layer, nodes = timing.summary["critical_layer"], timing.summary["mesh"]["nodes"]
-        print(f"{name}: {nodes:,} nodes, {layer:.2f} ({layer / _CONVERGED - 1:+.1%}), {timing.seconds:.1f} s")
+        print(
+            f"{name}: {nodes:,} nodes, {layer:.2f} ({layer / _CONVERGED - 1:+.1%}), {timing.seconds:.1f} s"
+        )
 
 
 def plain_scheme(folder: Path) -> None:
@@ -60,5 +83,7 @@ def plain_scheme(folder: Path) -> None:
 def start_up(folder: Path) -> None:
     refused = ["run", CASES / "wall-elastic.toml", "--set", "material.density=2100"]
     for name, arguments, status in (("--help", ["--help"], 0), ("a refused case", refused, 2)):
-        timing = median([timed([*BUILDABILITY, *arguments], folder, status=status) for _ in range(5)])
+        timing = median(
+            [timed([*BUILDABILITY, *arguments], folder, status=status) for _ in range(5)]
+        )
         print(f"{name}: {timing.seconds:.2f} s (target 1 s)")

@@ -22,7 +22,8 @@ int main(int count, char **arguments) {
   for (double row[12]; std::fread(row, sizeof(double), 12, file) == 12;) {
     double zeros[16] = {}, stress[6], state[16], stiffness[36] = {4}, factor = 1, energies[2];
     const HostState start{zeros, row, zeros, properties.data(), zeros, zeros, zeros, zeros};
-    const HostState end{row + 6, stress, zeros, properties.data(), state, energies, energies + 1, zeros};
+    const HostState end{row + 6, stress,   zeros,        properties.data(),
+                        state,   energies, energies + 1, zeros};
     HostData data{nullptr, 0, stiffness, &factor, nullptr, start, end};
     const auto before = std::chrono::steady_clock::now();
     if (integrate(&data) != 1) continue;

@@ -38,11 +38,20 @@ def reading(folder: Path) -> None:
     timings = []
     for lines in (100_000, 1_000_000):
         turns = np.arange(lines) / 5000
-        x, y, z = 200 * np.cos(2 * np.pi * turns), 200 * np.sin(2 * np.pi * turns), 10 + 10 * (turns // 1)
+        x, y, z = (
+            200 * np.cos(2 * np.pi * turns),
+            200 * np.sin(2 * np.pi * turns),
+            10 + 10 * (turns // 1),
+        )
         rows = np.column_stack([x, y, z, turns * 100])
         np.savetxt(folder / "long.gcode", rows, "G1 X%.3f Y%.3f Z%.3f E%.4f F3000")
         np.savetxt(folder / "long.csv", rows[:, :3], "%.3f", ",")
-        timings.append([timed([*BUILDABILITY, "inspect", f"long.{kind}", "--json"], folder) for kind in ("gcode", "csv")])
+        timings.append(
+            [
+                timed([*BUILDABILITY, "inspect", f"long.{kind}", "--json"], folder)
+                for kind in ("gcode", "csv")
+            ]
+        )
     for kind, short, long in zip(("G-code", "CSV"), *timings):
         print(
             f"{kind}: 100,000 lines in {short.seconds:.1f} s and {short.gigabytes:.2f} GB; "

@@ -26,12 +26,17 @@ class Timing(NamedTuple):
 
 
 def timed(
-    command: Sequence[object], folder: Path, variables: Mapping[str, str] | None = None, status: int = 0
+    command: Sequence[object],
+    folder: Path,
+    variables: Mapping[str, str] | None = None,
+    status: int = 0,
 ) -> Timing:
     environment = {**os.environ, **(variables or {})}
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, env=environment, stdout=output, stderr=errors)
+        process = subprocess.Popen(
+            list(map(str, command)), cwd=folder, env=environment, stdout=output, stderr=errors
+        )
         _, ending, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -41,10 +46,14 @@ def timed(
         return Timing(seconds, usage.ru_maxrss / 1e6, output.read())
 
 
-def run(case: Path, folder: Path, *settings: str, ranks: int = 1, threads: int | None = None) -> Timing:
+def run(
+    case: Path, folder: Path, *settings: str, ranks: int = 1, threads: int | None = None
+) -> Timing:
     """On the native backend, unless the settings say otherwise."""
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks > 1 else []
-    changes = [word for setting in ("solver.backend=native", *settings) for word in ("--set", setting)]
+    changes = [
+        word for setting in ("solver.backend=native", *settings) for word in ("--set", setting)
+    ]
     variables = {"OMP_NUM_THREADS": str(threads)} if threads else {}
     return timed([*launcher, *BUILDABILITY, "run", case, "--json", *changes], folder, variables)
 

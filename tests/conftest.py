@@ -6,7 +6,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
-
 from support import tfel
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -9,6 +9,7 @@ from buildability import machine
 machine.tune_process()
 
 from buildability.studies.batch import open_batch  # noqa: E402
+
 from validation import convergence, criteria, material, prints, sensitivity  # noqa: E402
 from validation.common import ROOT  # noqa: E402
 

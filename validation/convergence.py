@@ -1,6 +1,7 @@
 """What the mesh and the step do to the answer."""
 
 from buildability.studies.batch import Batch
+
 from validation.common import DEFAULTS, layer, percent, run_all, table
 from validation.prints import PAPER
 

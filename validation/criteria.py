@@ -3,6 +3,7 @@
 from buildability import simulate
 from buildability.results.charts import Chart, Series
 from buildability.studies.batch import Batch
+
 from validation.common import case, figure, run_all, table
 
 IMPERFECTIONS = (0, 1e-4, 1e-3, 1e-2)

@@ -1,12 +1,12 @@
 """The yield surface and the stress-strain curves, as the compiled laws give them."""
 
 import numpy as np
-
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
 from buildability.results.charts import Chart, Series, draw
 from buildability.studies.batch import Batch
 from buildability.studies.element_tests import run_element_tests
+
 from validation.common import case, picture
 
 AGES = (0.0, 900.0, 1800.0, 3600.0)

@@ -4,6 +4,7 @@ import json
 
 from buildability.studies.batch import Batch
 from buildability.studies.variation import scaling
+
 from validation.common import DEFAULTS, ROOT, case, layer, percent, run_all, table
 
 # The case, its name, the layer at which it fell, and the independent implementation's answer.

@@ -1,14 +1,14 @@
 """The paper's study of six diameters and six hardening rates."""
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
-
 from buildability import simulate
 from buildability.geometry.mesh import node_order
 from buildability.results.charts import Chart, Grid, Series
 from buildability.studies.batch import Batch
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
 from validation.common import case, figure, layer, picture, run_all, table
 
 DIAMETERS, RATES = (75, 100, 200, 300, 400, 500), (5, 10, 15, 20, 30, 500)

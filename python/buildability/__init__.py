@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from buildability.results.calibration import Calibration
     from buildability.results.result import Result
     from buildability.results.storage import load_result
-    from buildability.run import simulate
     from buildability.results.study import Study
+    from buildability.run import simulate
     from buildability.studies.calibration.calibrate import calibrate
     from buildability.studies.limits import limit
     from buildability.studies.scattering import scatter
@@ -24,18 +24,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AnalysisError",
+    "Calibration",
     "Case",
     "InputError",
     "Result",
-    "load_case",
-    "load_result",
-    "simulate",
-    "save",
-    "Calibration",
     "Study",
     "calibrate",
     "limit",
+    "load_case",
+    "load_result",
+    "save",
     "scatter",
+    "simulate",
     "sweep",
 ]
 

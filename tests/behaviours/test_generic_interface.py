@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from buildability import machine
 from support import tfel
 from support.cases import law, step

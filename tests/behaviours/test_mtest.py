@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability import machine
 from buildability.material import mfront
 from buildability.material.interface import Behaviour

@@ -2,12 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
 from buildability import InputError, load_case, units
 from buildability.case.load import as_written
 from buildability.geometry.build import build_mesh
+from hypothesis import given
+from hypothesis import strategies as st
 from support.cases import CASES, bundled
 
 CYLINDER = CASES / "cylinder-mohr-coulomb.toml"

@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-
 from buildability import load_case
 from support.cases import CASES, COMMAND, NO_AGEING, bundled, cli, cli_json, quick, write_case
 
@@ -56,7 +55,9 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_examples_are_listed_and_written_but_never_over_a_users_file():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
-    assert names == sorted(path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv"))
+    assert names == sorted(
+        path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv")
+    )
     cli("example", "wall-elastic")
     assert load_case("wall-elastic.toml").geometry.length == 1
     Path("wall-elastic.toml").write_text("mine")

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability import simulate
 from buildability.arrays import MANDEL
 from buildability.export.hosts import export_case

@@ -3,7 +3,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-
 from buildability import InputError
 from buildability.export.hosts import export_case
 from support.cases import bundled, cli, quick, write_case

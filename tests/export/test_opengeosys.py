@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability.arrays import MANDEL
 from buildability.export.hosts import export_case
 from buildability.material.backends import open_backend

@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-
 from buildability.arrays import MANDEL
 from buildability.export.hosts import umat_source
 from support.cases import law, step

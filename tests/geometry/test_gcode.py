@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
 from buildability import InputError
 from buildability.case.load import load_toolpath_settings
 from buildability.geometry.toolpath.inspection import inspect_toolpath
 from buildability.geometry.toolpath.reading import read_moves
+from hypothesis import given
+from hypothesis import strategies as st
 from support.toolpaths import circle, gcode
 
 START = "G21 G90\nG0 X0 Y0 Z10 F6000\n"

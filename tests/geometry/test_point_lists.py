@@ -2,7 +2,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability import InputError
 from buildability.case.load import load_toolpath_settings
 from buildability.geometry.toolpath.reading import read_moves

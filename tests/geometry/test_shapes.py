@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from buildability import simulate
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import cell_volumes, jacobians

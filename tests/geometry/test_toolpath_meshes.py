@@ -3,14 +3,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.sparse import coo_array, csgraph
-
 from buildability import InputError
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import cell_volumes, jacobians
 from buildability.geometry.toolpath.reading import read_moves
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import coo_array, csgraph
 from support.cases import cli_json
 from support.toolpaths import GALLERY, SHARED, case_for, circle, gcode, infill_wall, turned
 

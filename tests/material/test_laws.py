@@ -6,14 +6,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
 from buildability.ageing import Exponential, Table
 from buildability.arrays import MANDEL
 from buildability.case.materials import corner_blend, is_convex
 from buildability.material.interface import IntegrationFailure
 from buildability.material.point import compress, drive
+from hypothesis import given
+from hypothesis import strategies as st
 from support import tfel
 from support.cases import ROOT, law, random_strains, step
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability import InputError, machine, simulate
 from buildability.material import mfront
 from buildability.material.backends import mgis_problem, open_backend

@@ -7,16 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
-
 from buildability import save, scatter, simulate, sweep
 from buildability.report.page import asset
+from playwright.sync_api import sync_playwright
 from support.cases import bundled, cli, quick
 from support.toolpaths import case_for, circle, gcode
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
 needs_browser = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-NASTY = "</title></script><script>window.hacked = 1</script><img src=x onerror='window.hacked=1'> $^$"
+NASTY = (
+    "</title></script><script>window.hacked = 1</script><img src=x onerror='window.hacked=1'> $^$"
+)
 PICTURE = "document.getElementById('view').toDataURL()"
 PAINTED = """() => {
     const view = document.getElementById('view');
@@ -27,10 +30,17 @@ PAINTED = """() => {
 
 @contextmanager
 def opened(path, width=1100):
-    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+    ]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
-        page = browser.new_context(offline=True, viewport={"width": width, "height": 900}).new_page()
+        page = browser.new_context(
+            offline=True, viewport={"width": width, "height": 900}
+        ).new_page()
         faults, address = [], Path(path).absolute().as_uri()
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
@@ -80,7 +90,9 @@ def test_titles_and_file_names_stay_text():
         with opened(f"{folder}/report.html", 375) as page:
             assert page.inner_text(".case") == NASTY and name in page.inner_text("pre")
             assert page.evaluate("window.hacked") is None
-    assert [row[0] for row in csv.reader(Path("sweep/runs.csv").read_text().splitlines())][1] == "'=1+1"
+    assert [row[0] for row in csv.reader(Path("sweep/runs.csv").read_text().splitlines())][
+        1
+    ] == "'=1+1"
 
 
 def test_report_rebuilds_the_same_pages_and_writes_the_plots():

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-
 from buildability import InputError, load_case, load_result, simulate
 from support.cases import ROOT, cli, cli_json, quick, write_case
 
@@ -40,7 +39,9 @@ def uninterrupted(scheme):
 
 def stop_at(layer, how, scheme="adaptive"):
     command = [sys.executable, "-c", EAGER, "run", write_case(wall(scheme)), "--out", "out"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         next(line for line in process.stdout if float(line) >= layer)
         process.send_signal(how)
         return process.communicate()[1], process.returncode
@@ -51,10 +52,16 @@ def stop_at(layer, how, scheme="adaptive"):
 def test_a_killed_run_resumes_to_the_same_layer(scheme, layer):
     stop_at(layer, signal.SIGKILL, scheme)
     steps = []
-    resumed = simulate(load_case("case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n))
-    print(f"resumed run differs by {resumed.critical_layer - uninterrupted(scheme).critical_layer:.1e}")
+    resumed = simulate(
+        load_case("case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n)
+    )
+    print(
+        f"resumed run differs by {resumed.critical_layer - uninterrupted(scheme).critical_layer:.1e}"
+    )
     assert resumed.critical_layer == pytest.approx(uninterrupted(scheme).critical_layer, abs=0.01)
-    assert all(step > layer for step in steps) and len(resumed.history) == len(uninterrupted(scheme).history)
+    assert all(step > layer for step in steps) and len(resumed.history) == len(
+        uninterrupted(scheme).history
+    )
     assert not Path("out/checkpoint.npz").exists()
 
 
@@ -63,11 +70,17 @@ def test_a_signal_leaves_a_partial_result_that_continues_on_two_ranks(how):
     errors, status = stop_at(8, how)
     assert status == 1 and "--resume" in errors and "Traceback" not in errors
     partial = load_result("out")
-    assert (partial.outcome, partial.stands, partial.summary()["partial"]) == ("partial", False, True)
+    assert (partial.outcome, partial.stands, partial.summary()["partial"]) == (
+        "partial",
+        False,
+        True,
+    )
     assert "Partial result: no verdict" in Path("out/report.html").read_text()
     two_ranks = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
     summary = cli_json("run", "case.toml", "--out", "out", "--resume", prefix=two_ranks)
-    assert summary["critical_layer"] == pytest.approx(uninterrupted("adaptive").critical_layer, abs=0.01)
+    assert summary["critical_layer"] == pytest.approx(
+        uninterrupted("adaptive").critical_layer, abs=0.01
+    )
 
 
 def test_a_checkpoint_from_a_changed_case_is_refused():
@@ -106,7 +119,12 @@ def test_a_stored_result_of_format_1_opens():
 def test_a_stored_checkpoint_of_format_1_resumes():
     shutil.copytree(STORED / "checkpoint", "out")
     steps = []
-    result = simulate(load_case(STORED / "case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n))
+    result = simulate(
+        load_case(STORED / "case.toml"),
+        out="out",
+        resume=True,
+        progress=lambda n, _: steps.append(n),
+    )
     assert steps[0] > 10 and result.critical_layer == pytest.approx(LAYER, abs=0.1)
 
 

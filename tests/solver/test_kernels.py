@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
-
 from buildability.analysis.simulation import Simulation
 from buildability.arrays import MANDEL
 from buildability.geometry.build import build_mesh
@@ -13,6 +11,7 @@ from buildability.geometry.mesh import local_positions
 from buildability.solver.element import Element
 from buildability.solver.fenics import MPI, basix, dolfinx
 from buildability.solver.increment import Increment
+from scipy.spatial.transform import Rotation
 from support.cases import bundled
 from support.solver import dense
 

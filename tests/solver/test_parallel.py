@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability import load_result, simulate
 from buildability.analysis.convergence import compared
 from buildability.geometry.build import build_mesh
@@ -18,7 +17,9 @@ from support.toolpaths import case_for, circle, gcode
 TWO_RANKS = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
 
 
-@pytest.mark.parametrize("changes", [{}, {"material.dilatancy_angle": "10 deg", "mesh.element": "hex8"}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{}, {"material.dilatancy_angle": "10 deg", "mesh.element": "hex8"}], ids=str
+)
 def test_two_ranks_give_the_serial_result(backend, changes):
     case = quick(changes={"solver.backend": backend} | changes)
     serial = simulate(case)
@@ -26,7 +27,9 @@ def test_two_ranks_give_the_serial_result(backend, changes):
     print(f"two ranks differ by {summary['critical_layer'] - serial.critical_layer:.1e}")
     assert summary["backend"] == backend
     assert summary["critical_layer"] == pytest.approx(serial.critical_layer, abs=0.01)
-    np.testing.assert_allclose(load_result("out")._frames[-1].von_mises, serial._frames[-1].von_mises, atol=5)
+    np.testing.assert_allclose(
+        load_result("out")._frames[-1].von_mises, serial._frames[-1].von_mises, atol=5
+    )
 
 
 def test_a_rank_may_have_nothing_to_print_yet():
@@ -63,7 +66,9 @@ def test_the_convergence_check_reports_the_change():
     summary = cli_json("run", write_case(quick()), "--check-convergence")
     check = summary["convergence"]
     assert check["cells"] > 2 * summary["mesh"]["cells"] and 0 < abs(check["change"]) < 0.02
-    assert check["critical_layer"] == pytest.approx(summary["critical_layer"] * (1 + check["change"]))
+    assert check["critical_layer"] == pytest.approx(
+        summary["critical_layer"] * (1 + check["change"])
+    )
     assert not summary["warnings"]
 
 

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import linalg
-
 from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh
 from buildability.solver.fenics import MPI
 from buildability.solver.stability import PRECISE, ROUGH, assess
+from scipy import linalg
 from support.cases import bundled
 from support.solver import dense
 

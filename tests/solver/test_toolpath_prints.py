@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-
 from buildability import simulate
 from support.cases import bundled, quick
 from support.toolpaths import SHARED, case_for, circle, gcode, turned

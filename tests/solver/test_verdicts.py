@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from buildability import AnalysisError, load_result, simulate
 from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh

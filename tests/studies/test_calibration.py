@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-
 from buildability import InputError, calibrate, load_case, simulate
 from buildability.material.point import compress
 from buildability.studies.calibration import curves
@@ -49,11 +48,15 @@ def true_layer(name):
 def test_noisy_curves_give_back_the_mix_and_its_wall(truth, options, seed):
     calibration = fitted(lab.curves(truth, seed), **options)
     name = "wall-von-mises" if "law" in options else "wall-mohr-coulomb"
-    ours, true = (list(mix.curves().values()) for mix in (mix_of(calibration), bundled(name).material))
+    ours, true = (
+        list(mix.curves().values()) for mix in (mix_of(calibration), bundled(name).material)
+    )
     ages = np.array([0.0, 3600])
     errors = [np.abs(ours[index](ages) / true[index](ages) - 1).max() for index in (0, 2)]
     layer = simulate(quick(changes={"material": calibration.material})).critical_layer
-    print(f"stiffness {errors[0]:.1%}, strength {errors[1]:.1%}, wall {layer - true_layer(name):+.2f}")
+    print(
+        f"stiffness {errors[0]:.1%}, strength {errors[1]:.1%}, wall {layer - true_layer(name):+.2f}"
+    )
     assert max(errors) < 0.05
     assert layer == pytest.approx(true_layer(name), abs=0.5)
     stiffness = calibration.estimates[0]
@@ -74,21 +77,32 @@ def test_the_fitted_curves_are_the_laws_own():
 def save_as_force(specimens):
     for rows in specimens:
         head = "Rig 4;;\nDiameter:;70;mm\nHeight [mm];140\n\nTime;Travel;Load\ns;mm;kN\n"
-        lines = (f"{i};{12.5 - e * HEIGHT:.8f};{-s * AREA / 1e3:.12f}" for i, (_, e, s) in enumerate(rows))
-        Path(f"mix_{rows[0, 0]:g}min.txt").write_text(head + "\r\n".join(lines).replace(".", ","), "utf-16")
+        lines = (
+            f"{i};{12.5 - e * HEIGHT:.8f};{-s * AREA / 1e3:.12f}"
+            for i, (_, e, s) in enumerate(rows)
+        )
+        Path(f"mix_{rows[0, 0]:g}min.txt").write_text(
+            head + "\r\n".join(lines).replace(".", ","), "utf-16"
+        )
     return sorted(Path().glob("*.txt")), {}
 
 
 def save_bare(specimens):
     for index, rows in enumerate(specimens):
         np.savetxt(f"{index}.dat", rows[:, 1:] * [HEIGHT, AREA])
-    options = {"columns": ["displacement (mm)", "force (N)"], "diameter": "7 cm", "height": "140 mm"}
+    options = {
+        "columns": ["displacement (mm)", "force (N)"],
+        "diameter": "7 cm",
+        "height": "140 mm",
+    }
     return sorted(Path().glob("*.dat")), options | {"ages": [f"{m / 60} h" for m in lab.MINUTES]}
 
 
 def save_percent(specimens):
     scaled = [rows * [60, -100, -1e-3] for rows in specimens]
-    Path("a.csv").write_text(lab.as_csv(scaled, "AGE [s]\tAxial Strain [%]\tStress / kPa", "{:g}\t{:.8g}\t{:.8g}"))
+    Path("a.csv").write_text(
+        lab.as_csv(scaled, "AGE [s]\tAxial Strain [%]\tStress / kPa", "{:g}\t{:.8g}\t{:.8g}")
+    )
     return "a.csv", {}
 
 
@@ -104,7 +118,12 @@ def save_workbook(specimens):
     book.active.append(["Notes on the mix"])
     for rows in specimens:
         sheet = book.create_sheet(f"{rows[0, 0]:g} min")
-        for row in (["Unconfined compression"], [], [None, "Strain (%)", "Stress (Pa)"], *([None, *r[1:]] for r in rows.tolist())):
+        for row in (
+            ["Unconfined compression"],
+            [],
+            [None, "Strain (%)", "Stress (Pa)"],
+            *([None, *r[1:]] for r in rows.tolist()),
+        ):
             sheet.append(row)
         for cell in sheet["B"][3:]:
             cell.number_format = "0.0%"
@@ -123,11 +142,15 @@ def save_repeats(specimens):
     return "a.csv", {"column_units": {"age": "min", "stress": "Pa"}}
 
 
-@pytest.mark.parametrize("save", [save_as_force, save_bare, save_percent, save_side_by_side, save_workbook, save_repeats])
+@pytest.mark.parametrize(
+    "save", [save_as_force, save_bare, save_percent, save_side_by_side, save_workbook, save_repeats]
+)
 def test_every_way_of_saving_gives_the_same_result(save):
     specimens = lab.curves()
     files, options = save(specimens)
-    assert numbers(calibrate(files, **options)) == pytest.approx(numbers(fitted(specimens)), rel=2e-4)
+    assert numbers(calibrate(files, **options)) == pytest.approx(
+        numbers(fitted(specimens)), rel=2e-4
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -135,8 +158,12 @@ def test_a_slack_toe_and_softening_do_not_mislead(seed):
     specimens = []
     for rows in lab.curves(seed=seed):
         age, peak = rows[0, 0], rows[-10:, 2].mean()
-        toe = np.column_stack([np.full(8, age), np.linspace(0, 0.014, 8), 0.04 * peak * np.linspace(0, 1, 8) ** 2])
-        tail = np.column_stack([np.full(30, age), np.linspace(0.217, 0.275, 30), peak * np.linspace(1, 0.5, 30)])
+        toe = np.column_stack(
+            [np.full(8, age), np.linspace(0, 0.014, 8), 0.04 * peak * np.linspace(0, 1, 8) ** 2]
+        )
+        tail = np.column_stack(
+            [np.full(30, age), np.linspace(0.217, 0.275, 30), peak * np.linspace(1, 0.5, 30)]
+        )
         specimens.append(np.vstack([toe, rows[2:] + np.array([0, 0.015, 0]), tail]))
     found = numbers(fitted(specimens, law="von-mises"))
     assert found["young_modulus.initial"] == pytest.approx(60712, rel=0.05)
@@ -151,13 +178,23 @@ def test_triaxial_tests_fix_the_friction_angle(total):
         for pressure in (0, 1500, 3000)
         for rows in lab.curves("wall-mohr-coulomb", confinement=pressure, changes=truth)
     ]
-    Path("a.csv").write_text(lab.as_csv(specimens, "age (min),strain,stress (Pa),confinement (Pa)", "{},{},{},{}"))
-    assert numbers(calibrate("a.csv", method="direct"))["friction_angle"] == pytest.approx(28, abs=1)
+    Path("a.csv").write_text(
+        lab.as_csv(specimens, "age (min),strain,stress (Pa),confinement (Pa)", "{},{},{},{}")
+    )
+    assert numbers(calibrate("a.csv", method="direct"))["friction_angle"] == pytest.approx(
+        28, abs=1
+    )
 
 
 def test_shear_tests_fix_the_friction_angle():
-    rows = [f"{age},{normal},{1.5 + age / 20 + normal * math.tan(0.5)}" for age in (0, 30) for normal in (1, 2, 4)]
-    Path("shear.csv").write_text("\n".join(["age (min),normal stress (kPa),shear stress (kPa)", *rows]))
+    rows = [
+        f"{age},{normal},{1.5 + age / 20 + normal * math.tan(0.5)}"
+        for age in (0, 30)
+        for normal in (1, 2, 4)
+    ]
+    Path("shear.csv").write_text(
+        "\n".join(["age (min),normal stress (kPa),shear stress (kPa)", *rows])
+    )
     found = calibrate([CASES / "synthetic-tests.csv", "shear.csv"])
     assert numbers(found)["friction_angle"] == pytest.approx(math.degrees(0.5))
 
@@ -174,7 +211,10 @@ def test_a_mix_that_does_not_age_linearly(ageing):
 def test_it_warns_of_what_the_data_cannot_determine():
     warnings = " ".join(fitted([rows[:24] for rows in lab.curves()[:1]]).warnings)
     assert "cannot determine ageing" in warnings and "cannot determine friction_angle" in warnings
-    assert "cannot determine the saturated strength" in warnings or "cannot determine saturated" in warnings
+    assert (
+        "cannot determine the saturated strength" in warnings
+        or "cannot determine saturated" in warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -201,6 +241,10 @@ def test_the_command_writes_a_block_that_a_case_includes_and_a_long_print_is_war
     Path("case.toml").write_text(f'include = "mix/material.toml"\n{shape}')
     assert Path("mix/fit.png").stat().st_size > 10_000
     for layer_time, warned in (("10 s", False), ("10 min", True)):
-        changes = {"printing.layer_time": layer_time, "printing.layers": 8, "solver.backend": "native"}
+        changes = {
+            "printing.layer_time": layer_time,
+            "printing.layers": 8,
+            "solver.backend": "native",
+        }
         result = simulate(load_case("case.toml", changes))
         assert any("outlasts the tested ages" in warning for warning in result.warnings) == warned

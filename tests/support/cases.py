@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-
 from buildability import load_case
 from buildability.case.load import portable
 from buildability.material.backends import open_backend
@@ -62,7 +61,7 @@ def random_strains(seed, count, largest):
 
 def cli(*arguments, status=0, prefix=(), **options):
     command = [*prefix, *COMMAND, *map(str, arguments)]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    run = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
     assert run.returncode == status, run.stdout + run.stderr
     assert "Traceback" not in run.stderr
     return run

@@ -1,9 +1,9 @@
 """Synthetic compression tests: the point driver on a known mix, with noise."""
 
 import numpy as np
-
 from buildability.material.backends import open_backend
 from buildability.material.point import compress
+
 from support.cases import CASES, bundled
 
 MINUTES = (0, 15, 30, 60)

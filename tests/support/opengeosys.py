@@ -7,10 +7,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from buildability.geometry.mesh import hexahedron_order, local_positions
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
-
-from buildability.geometry.mesh import hexahedron_order, local_positions
 
 OWN_LIBRARY = Path(distribution("ogs").locate_file("lib64/libOgsMFrontBehaviour.so"))
 

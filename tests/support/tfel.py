@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from buildability.material import mfront
 from buildability.material.backends import mgis_problem
 

@@ -73,7 +73,9 @@ class Resolution:
         starts = [0]
         for index in range(1, len(layers)):
             base = bottoms[starts[-1]]
-            allowed = min(0.2 * width + 0.3 * base, max(0.8 * width, 0.14 * base - 0.4 * width), 4 * width)
+            allowed = min(
+                0.2 * width + 0.3 * base, max(0.8 * width, 0.14 * base - 0.4 * width), 4 * width
+            )
             fits = tops[index] - base <= allowed / self.refinement * (1 + 1e-6)
             if apart[index] or not (fits and self.may_merge_layers):
                 starts.append(index)

@@ -116,7 +116,7 @@
     const byCell = name in frames[0] && name !== "displacement" ? blend(name, layer) : null;
     const most = name === "mode" ? 32767 : farthest;
 
-    const context = canvas.getContext("2d");
+    const context = canvas.getContext("2d", { willReadFrequently: true });
     const image = context.createImageData(canvas.width, canvas.height);
     const depth = new Float32Array(canvas.width * canvas.height).fill(Infinity);
     owners.forEach((cell, face) => {

@@ -60,7 +60,9 @@ class Factor:
             # Even without compression, the block low-rank code has the faster dense kernels.
             diagonal = self.matrix.getDiagonal()
             mumps.setMumpsIcntl(35, 2)
-            mumps.setMumpsCntl(7, 0.0 if self._exact else 1e-9 * diagonal.sum() / diagonal.getSize())
+            mumps.setMumpsCntl(
+                7, 0.0 if self._exact else 1e-9 * diagonal.sum() / diagonal.getSize()
+            )
             diagonal.destroy()
         self.ksp.setUp()
         return int(mumps.getMumpsInfog(1))

@@ -15,7 +15,7 @@ import numpy as np
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
 from buildability.solver.factor import Factor, SingularMatrix
-from buildability.solver.fenics import PETSc, SLEPc
+from buildability.solver.fenics import SLEPc
 from buildability.solver.increment import activation, by_cell
 from buildability.solver.state import State
 from buildability.solver.system import PrintedSystem

@@ -109,7 +109,7 @@ class AdaptiveSteps:
         last = history[-1]
         before = history[-2] if len(history) > 1 else None
         previous = last.layer - (before.layer if before else 0)
-        growth = 0.5 if (last.load_factor or 0) > 5 else 0.3
+        growth = 0.5 if (last.load_factor or 0) > 5 and last.height > 5 * self._width else 0.3
         length = max(1, self._layers_per_width, growth * last.layer) / self._refinement
         if not last.stable:
             length = self._bracket(last.layer)

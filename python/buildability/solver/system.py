@@ -90,6 +90,8 @@ class PrintedSystem:
         matrix.setType("sbaij" if symmetric else "baij")
         rows, neighbours = self._layout
         matrix.setPreallocationNNZ(neighbours)
+        # Set on all ranks alike. PETSc omits it on one with no rows, and the ranks then deadlock.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         # PETSc drops the entries whose row or column maps to -1.

@@ -201,7 +201,7 @@ def _doubts_on_curves(
                 f"still rising, and the fit lies {fit.values[2] / peak - 1:.0%} above what was measured."
             )
         if fit.misfit > 0.08:
-            yield f"At {age / 60:g} min the fit misses the data by {fit.misfit:.0%} of the peak: see the plot."
+            yield f"At {age / 60:g} min the fit misses the data by {fit.misfit:.0%}: see the plot."
     if not 1e3 < fits[0].values[0] < 1e9:
         yield f"A stiffness of {fits[0].values[0]:.3g} Pa is not that of fresh concrete: check the units."
 

@@ -72,7 +72,7 @@ class SmoothedCone:
 class Fit:
     values: Floats
     errors: Floats  # standard errors
-    misfit: float  # the root mean square, over the peak
+    misfit: float  # the root mean square of the misses, as shares
 
 
 def cleaned(specimen: Specimen) -> Specimen:
@@ -87,16 +87,14 @@ def cleaned(specimen: Specimen) -> Specimen:
     )
     if loaded.sum() < 6:
         raise InputError(f"{specimen.source} has too few points between its start and its peak")
-    shifted = _least_squares(
-        von_mises,
-        strain[loaded],
-        stress[loaded],
-        _guess(strain[loaded], stress[loaded]),
-        shift=True,
+    start = _guess(strain[loaded], stress[loaded])
+    shifted, plain = (
+        _least_squares(von_mises, strain[loaded], stress[loaded], start, shift)
+        for shift in (True, False)
     )
-    slack, error = shifted.values[4], shifted.errors[4]
-    # A free origin costs accuracy in E, so it is taken only where the data demand it.
-    if abs(slack) > max(3 * error, 1e-9):
+    # A free origin costs accuracy in E, so it is taken only where it fits far better: an F-test.
+    if plain.misfit**2 > shifted.misfit**2 * (1 + 16 / loaded.sum()) + 1e-12:
+        slack = shifted.values[4]
         strain, stress = strain[loaded] - slack, stress[loaded]
     return replace(specimen, strain=strain, stress=stress)
 
@@ -146,13 +144,15 @@ def _least_squares(
         )
 
     origin = [(strain[0] - stress[0] / start[0]) / span] * shift
-    bounds = ([-4, 0.02, -1, -5, *[-np.inf] * shift], [4, 1, 0.7, 6, *[np.inf] * shift])
+    # Some of the curve must be elastic, or nothing would hold E.
+    least = min(max(float(stress.min()) / peak, 0) + 0.1, 0.5)
+    bounds = ([-4, least, -1, -5, *[-np.inf] * shift], [4, 1, 0.7, 6, *[np.inf] * shift])
     best = min(
         (
             optimize.least_squares(
                 residuals, [0, share, 0, 0, *origin], bounds=bounds, xtol=1e-12, ftol=1e-12
             )
-            for share in (min(max(start[1] / start[2], 0.05), 0.95), 0.25, 0.75)
+            for share in np.linspace(least + 0.05, 0.9, 5)
         ),
         key=lambda solution: solution.cost,
     )
@@ -164,5 +164,4 @@ def _least_squares(
         best.jac.T @ best.jac / (variance + 1e-16) + 1e-2 * np.eye(len(values))
     )
     errors = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
-    misfit = np.sqrt(np.mean((best.fun * (0.3 * peak + np.abs(stress))) ** 2)) / peak
-    return Fit(values, errors, float(misfit))
+    return Fit(values, errors, float(np.sqrt(np.mean(best.fun**2))))
