@@ -52,7 +52,8 @@ def against_calculix(folder: Path) -> None:
         ("Mohr-Coulomb, default", median(default), 2),
     ):
         print(
-            f"{name}: {timing.seconds:.2f} s, {calculix / timing.seconds:.1f}× faster (target {target}×)"
+            f"{name}: {timing.seconds:.2f} s, {calculix / timing.seconds:.1f}× faster "
+            f"(target {target}×)"
         )
     print(
         f"  It fails at {layer:.2f}, {layer / _CONVERGED - 1:+.1%} from {_CONVERGED} (target 2 %)"
@@ -71,7 +72,8 @@ def elements(folder: Path) -> None:
         timing = run(CASES / "cylinder-mohr-coulomb.toml", folder, *_DEFAULTS, *settings)
         layer, nodes = timing.summary["critical_layer"], timing.summary["mesh"]["nodes"]
         print(
-            f"{name}: {nodes:,} nodes, {layer:.2f} ({layer / _CONVERGED - 1:+.1%}), {timing.seconds:.1f} s"
+            f"{name}: {nodes:,} nodes, {layer:.2f} ({layer / _CONVERGED - 1:+.1%}), "
+            f"{timing.seconds:.1f} s"
         )
 
 

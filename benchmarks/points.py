@@ -46,7 +46,8 @@ def material_points(folder: Path) -> None:
     if peer.name == "mgis":
         theirs = _best(lambda: peer.integrate(*arguments))
         print(
-            f"MFront through MGIS: {theirs * 1e6:.2f} µs, so native is {theirs / ours:.0f}× faster (target 8×)"
+            f"MFront through MGIS: {theirs * 1e6:.2f} µs, so native is "
+            f"{theirs / ours:.0f}× faster (target 8×)"
         )
     unhardened = type(behaviour)(behaviour.name, {**behaviour.properties, "HardeningRate": 0.0})
     start = open_backend(unhardened, "native").integrate(
@@ -54,7 +55,8 @@ def material_points(folder: Path) -> None:
     )
     theirs = _opengeosys(folder, start.stress, increment)
     print(
-        f"OpenGeoSys's own law: {theirs * 1e6:.2f} µs, so native is {theirs / ours:.0f}× faster (target 8×)"
+        f"OpenGeoSys's own law: {theirs * 1e6:.2f} µs, so native is "
+        f"{theirs / ours:.0f}× faster (target 8×)"
     )
 
 

@@ -10,7 +10,10 @@ from benchmarks.timing import BUILDABILITY, Timing, run, timed
 
 def _line(name: str, timing: Timing) -> str:
     summary = timing.summary
-    return f"{name}: {summary['mesh']['nodes']:,} nodes, {summary['outcome']}, {timing.seconds:.0f} s, {timing.gigabytes:.2f} GB"
+    return (
+        f"{name}: {summary['mesh']['nodes']:,} nodes, {summary['outcome']}, "
+        f"{timing.seconds:.0f} s, {timing.gigabytes:.2f} GB"
+    )
 
 
 def house(folder: Path) -> None:
@@ -23,7 +26,10 @@ def growth(folder: Path) -> None:
     for metres, layers in ((12.5, 20), (1.25, 60)):
         timing = run(write_house(folder, metres, layers), folder)
         nodes = timing.summary["mesh"]["nodes"] / base.summary["mesh"]["nodes"]
-        ratios = f"nodes ×{nodes:.1f}, time ×{timing.seconds / base.seconds:.1f}, memory ×{timing.gigabytes / base.gigabytes:.1f}"
+        ratios = (
+            f"nodes ×{nodes:.1f}, time ×{timing.seconds / base.seconds:.1f}, memory "
+            f"×{timing.gigabytes / base.gigabytes:.1f}"
+        )
         print(_line(f"{metres} m, {layers} layers", timing), f"({ratios})")
 
 

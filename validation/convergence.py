@@ -74,9 +74,9 @@ def mesh_and_step(batch: Batch) -> str:
 
 {table(header, rows)}
 
-`hex8` locks, and errs on the unsafe side. The step hardly matters for an upright print, but does for
-one that leans. Mobilisation is the largest at any integration point; it sits at the clamped edge, and
-converges slowly or not at all.
+`hex8` locks, and errs on the unsafe side. The step hardly matters for an upright print, but does
+for one that leans. Mobilisation is the largest at any integration point; it sits at the clamped
+edge, and converges slowly or not at all.
 """
 
 
@@ -99,7 +99,8 @@ def default_settings(batch: Batch) -> str:
     return f"""
 ## Default settings
 
-With no `[mesh]` and no `[solver]`, against `hex27` at `refinement = 1.5`, which also shortens the steps.
+With no `[mesh]` and no `[solver]`, against `hex27` at `refinement = 1.5`, which also
+shortens the steps.
 
 {table(header, rows)}
 """

@@ -61,6 +61,6 @@ def material_figures(_: Batch) -> str:
 {picture("material", "The cylinder mix's yield surface, and the wall mix in compression", drawing)}
 
 As in the paper, the Mohr–Coulomb curves lie below the von Mises curves that they were converted
-from, by {below.min():.1f} to {below.max():.1f} % at a strain of 0.25. The measured curves behind the
-paper's figure are not published with it, so they are not shown.
+from, by {below.min():.1f} to {below.max():.1f} % at a strain of 0.25. The measured curves behind
+the paper's figure are not published with it, so they are not shown.
 """

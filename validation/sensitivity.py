@@ -87,7 +87,8 @@ def _trends(layers: np.ndarray, used: np.ndarray) -> list[tuple[str, str, str]]:
         (
             "Mobilisation is an inverted U, at each ω up to 30",
             verdict(humped),
-            f"it peaks at {', '.join(map(str, peaks(used[:-1])))} mm; at ω = 5 it is {used[0, 0]:.2f} "
+            f"it peaks at {', '.join(map(str, peaks(used[:-1])))} mm; at ω = 5 it is "
+            f"{used[0, 0]:.2f} "
             f"at 75 mm and {used[0, 3]:.2f} at 300 mm (paper: 0.14 and 0.58)",
         ),
         (

@@ -4,10 +4,12 @@ Symmetric tensors are rows of six in Mandel form, in MFront's order: 11, 22, 33,
 with the shears times √2.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
-type Floats = NDArray[np.floating]
+type Floats = NDArray[np.float64]
 type Integers = NDArray[np.integer]
 type Flags = NDArray[np.bool_]
 
@@ -24,4 +26,4 @@ def von_mises(stress: Floats) -> Floats:
 def runs(values: NDArray[np.generic]) -> list[slice]:
     """The stretches over which consecutive values are equal."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a]  # noqa: RUF007
+    return [slice(a, b) for a, b in pairwise(edges) if b > a]

@@ -12,6 +12,7 @@ from buildability import InputError, load_case, load_result, simulate
 from support.cases import ROOT, cli, cli_json, quick, write_case
 
 STORED = ROOT / "tests" / "data" / "format-1"
+LAYER = 19.29  # as stored
 # Checkpoints at every step, and says when it has reached a layer.
 EAGER = """if True:
     import sys, time
@@ -56,7 +57,8 @@ def test_a_killed_run_resumes_to_the_same_layer(scheme, layer):
         load_case("case.toml"), out="out", resume=True, progress=lambda n, _: steps.append(n)
     )
     print(
-        f"resumed run differs by {resumed.critical_layer - uninterrupted(scheme).critical_layer:.1e}"
+        "resumed run differs by "
+        f"{resumed.critical_layer - uninterrupted(scheme).critical_layer:.1e}"
     )
     assert resumed.critical_layer == pytest.approx(uninterrupted(scheme).critical_layer, abs=0.01)
     assert all(step > layer for step in steps) and len(resumed.history) == len(

@@ -28,13 +28,17 @@ def own_properties(ours):
 def _grid(name, corners, chosen, kind):
     def array(label, kind, values, width=1):
         text = " ".join(map(str, np.ravel(values)))
-        return f'<DataArray Name="{label}" type="{kind}" NumberOfComponents="{width}">{text}</DataArray>'
+        return (
+            f'<DataArray Name="{label}" type="{kind}" NumberOfComponents="{width}">'
+            f"{text}</DataArray>"
+        )
 
     count = len(chosen)
     Path(f"{name}.vtu").write_text(
         '<VTKFile type="UnstructuredGrid" version="1.0"><UnstructuredGrid>'
         f'<Piece NumberOfPoints="{count}" NumberOfCells="1">'
-        f"<PointData>{array('bulk_node_ids', 'UInt64', chosen) if name != 'cell' else ''}</PointData>"
+        "<PointData>"
+        f"{array('bulk_node_ids', 'UInt64', chosen) if name != 'cell' else ''}</PointData>"
         f"<CellData>{array('bulk_element_ids', 'UInt64', [0]) if name != 'cell' else ''}</CellData>"
         f"<Points>{array('Points', 'Float64', corners[chosen], 3)}</Points><Cells>"
         f"{array('connectivity', 'Int64', range(count))}{array('offsets', 'Int64', [count])}"

@@ -18,7 +18,10 @@ def compared(result: Result, finer: Result) -> Result:
     change = None
     if result.critical_layer and finer.critical_layer:
         change = finer.critical_layer / result.critical_layer - 1
-        words = f"With a finer mesh and step it fails at layer {finer.critical_layer:.1f} ({change:+.1%})."
+        words = (
+            f"With a finer mesh and step it fails at layer {finer.critical_layer:.1f} "
+            f"({change:+.1%})."
+        )
     elif finer.stands:
         words = f"With a finer mesh and step it stands{' too' if result.stands else ''}."
     else:

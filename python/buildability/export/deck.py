@@ -81,7 +81,7 @@ def _mesh(mesh: PrintMesh, layers: list[int]) -> Iterator[str]:
     cells = mesh.cells[:, hexahedron_order(size)] + 1
     for layer in layers:
         yield f"*ELEMENT, TYPE=C3D{size}, ELSET={_set(layer)}"
-        for index in np.flatnonzero(mesh.first_layer == layer):
+        for index in np.flatnonzero(mesh.first_layer == layer).tolist():
             yield ",\n".join(
                 ", ".join(map(str, row)) for row in batched([index + 1, *cells[index]], 11)
             )

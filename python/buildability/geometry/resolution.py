@@ -61,7 +61,8 @@ class Resolution:
         """Groups consecutive entries of `layers` into courses, each one cell high.
 
         They start as single layers at the bed, where the stress varies fastest, and grow to
-        most of a bead's width, and high in a tall print to several. `unlike` marks each layer that differs from the one under it.
+        most of a bead's width, and high in a tall print to several. `unlike` marks each layer
+        that differs from the one under it.
         """
         apart = np.r_[True, np.diff(layers) != 1] | np.isin(layers, schedule.breaks)
         apart |= np.isin(layers, np.floor(schedule.breaks)) | np.isin(

@@ -79,12 +79,16 @@ def _lines(chart: Chart) -> str:
         if series.label:
             sign = "┅" if series.style == "dashed" else "●"
             legend.append(f'<span><b style="color:{colour}">{sign}</b> {text(series.label)}</span>')
-    window = f'y="{_TOP - 4}" height="{_BOTTOM - _TOP + 8}" viewBox="0 {_TOP - 4} {_WIDTH} {_BOTTOM - _TOP + 8}"'
+    window = (
+        f'y="{_TOP - 4}" height="{_BOTTOM - _TOP + 8}" viewBox="0 {_TOP - 4} {_WIDTH} '
+        f'{_BOTTOM - _TOP + 8}"'
+    )
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{text(chart.title)}">'
         f"{''.join(marks)}<svg {window}>{''.join(curves)}</svg>"
         f'<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}">{text(chart.x_label)}</text>'
-        f'<text transform="translate(12 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{text(chart.y_label)}</text>'
+        f'<text transform="translate(12 {(_TOP + _BOTTOM) / 2}) rotate(-90)">'
+        f"{text(chart.y_label)}</text>"
         f'</svg><p class="legend">{"".join(legend)}</p>'
     )
 

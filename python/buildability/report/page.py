@@ -92,9 +92,11 @@ def trust_section() -> str:
     return section(
         "How far to trust it",
         paragraph(
-            f"Against {len(prints)} published prints that were built until they fell, this method's "
+            f"Against {len(prints)} published prints that were built until they fell, "
+            "this method's "
             f"answer was off by {min(errors):+.0%} to {max(errors):+.0%}. It assumes a perfect "
-            "bond between layers, a bed that does not slip, no pressure from the nozzle and no creep. "
+            "bond between layers, a bed that does not slip, no pressure from the "
+            "nozzle and no creep. "
             "Leave a margin, and confirm it with a trial print."
         ),
         table(["Print", "Fell at layer", "Predicted", "Error", "Meaning"], rows),

@@ -42,7 +42,9 @@ def run_page(result: Result) -> str:
     details = {
         "Versions": page.versions_of(result.summary()),
         "Backend": result.backend,
-        "Mesh": f"{mesh['cells']:,} {mesh['element']} cells, {mesh['nodes']:,} nodes, {mesh['method']}",
+        "Mesh": (
+            f"{mesh['cells']:,} {mesh['element']} cells, {mesh['nodes']:,} nodes, {mesh['method']}"
+        ),
         "Steps": len(result.history),
     }
     sections = [
@@ -81,7 +83,10 @@ def _failure(result: Result) -> dict[str, object]:
         governs = f"Instability: the most loaded point has used only {used:.0%} of its hardening."
     stronger = used is not None and used >= _EXHAUSTED
     return {
-        "When": f"At a height of {result.critical_height * 1e3:.0f} mm, {spoken_time(result.critical_time)} after the start.",
+        "When": (
+            f"At a height of {result.critical_height * 1e3:.0f} mm, "
+            f"{spoken_time(result.critical_time)} after the start."
+        ),
         "Criterion": _CRITERIA[result.outcome],
         "Where": where,
         "What governs": governs,
@@ -89,7 +94,10 @@ def _failure(result: Result) -> dict[str, object]:
         "What to change": (
             "More time per layer, or a stronger mix."
             if stronger
-            else "A wider bead, a shape with more curvature or bracing, more time per layer, or a stiffer mix."
+            else (
+                "A wider bead, a shape with more curvature or bracing, more time per "
+                "layer, or a stiffer mix."
+            )
         )
         + " buildability limit finds the layer time or the bead width that is needed.",
     }
@@ -102,7 +110,10 @@ def _standing(result: Result) -> dict[str, object]:
     )
     sideways = np.max([step.sideways for step in result.history])
     return {
-        "The whole print": f"{result.layers} layers, {result._mesh.schedule.tops.max() * 1e3:.0f} mm high, in {spoken_time(last.time)}.",
+        "The whole print": (
+            f"{result.layers} layers, {result._mesh.schedule.tops.max() * 1e3:.0f} mm high, "
+            f"in {spoken_time(last.time)}."
+        ),
         "Margin to buckling": result.load_factor
         and f"Load factor {result.load_factor:.2f} at its weakest; 1 is failure. More weight also "
         "softens a mix that yields, so the weight that it could carry is less than this suggests.",

@@ -34,7 +34,7 @@ def save(result: Result | Study | Calibration, folder: str | PathLike[str]) -> N
 
 
 def rebuild(folder: Path, figure_formats: Sequence[str]) -> list[str]:
-    """The page, and the plots in these formats, from what the folder stores. Returns their names."""
+    """The page, and the plots in these formats, from the stored result. Returns their names."""
     if unknown := set(figure_formats) - {"png", "svg"}:
         raise InputError(f'--figures: "{unknown.pop()}" is not known; one of: png, svg')
     stored = [path for name in (storage.ARCHIVE, "study.json") if (path := folder / name).is_file()]

@@ -19,7 +19,8 @@ _RING = np.array([(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1)
 
 _CONTROLS = """\
 <div id="viewer">
-<canvas id="view" tabindex="0" aria-label="The print in 3D. Drag or use the arrow keys to turn it."></canvas>
+<canvas id="view" tabindex="0"
+aria-label="The print in 3D. Drag or use the arrow keys to turn it."></canvas>
 <div class="scale"><span id="low"></span><span id="ramp"></span><span id="high"></span></div>
 <label class="slider">Layer <output id="shown"></output>
 <input id="layer" type="range" min="1" step="1"></label>
@@ -27,16 +28,19 @@ _CONTROLS = """\
 <label>Movement <select id="gain"><option value="1">true to scale</option>
 <option value="3">× 3</option><option value="10">× 10</option></select></label>
 </div>
-<p class="note">Drag to turn, and pinch or Ctrl-scroll to zoom. Layers between the solver's steps are
-interpolated. The buckling mode is the shape in which the print gives way most easily; its size is
-arbitrary.</p>
+<p class="note">Drag to turn, and pinch or Ctrl-scroll to zoom. Layers between the solver's steps
+are interpolated. The buckling mode is the shape in which the print gives way most easily; its size
+is arbitrary.</p>
 """
 
 
 def viewer(result: Result) -> str:
     # The data are numbers and base64 only, so they cannot end the script.
     data = json.dumps(_scene(result), separators=(",", ":"))
-    return f'{_CONTROLS}<script type="application/json" id="scene">{data}</script>\n<script>{asset("viewer.js")}</script>\n'
+    return (
+        f'{_CONTROLS}<script type="application/json" id="scene">{data}</script>\n<script>'
+        f"{asset('viewer.js')}</script>\n"
+    )
 
 
 def _scene(result: Result) -> dict[str, Any]:

@@ -41,7 +41,12 @@ class Run:
         if "error" in answer:
             return cls(changes, RUN_FAILED, error=answer["error"])
         summary = answer["summary"]
-        return cls(changes, summary["outcome"], *map(summary.get, _MEASURES), summary=summary)
+        return cls(
+            changes,
+            summary["outcome"],
+            **{name: summary[name] for name in _MEASURES},
+            summary=summary,
+        )
 
     @property
     def stands(self) -> bool:
@@ -131,7 +136,8 @@ def read_study(path: Path) -> Study:
     def chart(entries: dict[str, Any]) -> Chart | Grid:
         if "series" not in entries:
             return Grid(**entries)
-        return Chart(**entries | {"series": [Series(**series) for series in entries["series"]]})
+        entries["series"] = [Series(**series) for series in entries["series"]]
+        return Chart(**entries)
 
     try:
         stored = json.loads(path.read_bytes())

@@ -1,7 +1,7 @@
 """Prints the mesh step by step: Algorithms 2 and 3 of the paper."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,7 +37,7 @@ class Printer:
         nodes, points = len(self.body.mesh.nodes), self.body.element.points
         return Progress(State.empty_bed(nodes, points, self.law.state_size))
 
-    def run(self, last: Progress) -> Iterator[Progress]:
+    def run(self, last: Progress) -> Generator[Progress]:
         """Yields each accepted step. Raises NoEquilibrium when even the shortest one fails."""
         try:
             while last.state.progress < self.body.mesh.schedule.layers:

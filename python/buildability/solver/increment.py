@@ -81,8 +81,8 @@ class Increment:
             update = self.law.integrate(
                 stress, internal, strain, self._age, self._elapsed, with_tangent
             )
-        except IntegrationFailure as error:
-            failure = str(error)
+        except IntegrationFailure as cause:
+            failure = str(cause)
         if failure := max(system.body.comm.allgather(failure)):
             raise IntegrationFailure(failure)
         np.multiply(self._chi, by_cell(update.stress, len(self._chi)), out=self._loads[:, :-1])

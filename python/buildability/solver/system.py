@@ -33,7 +33,7 @@ class PrintedSystem:
         self._material = self._form(body.element.material_stiffness, rank=2)
         self._geometric = self._form(body.element.geometric_stiffness, rank=2)
 
-    def _form(self, kernel: int, rank: int) -> Any:
+    def _form(self, kernel: int | None, rank: int) -> Any:
         body = self.body
         integral = (0, kernel, body.local_cells[: len(self.cells)], np.empty(0, np.int8))
         return dolfinx.fem.form_cpp_class(np.float64)(

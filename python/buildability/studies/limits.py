@@ -103,13 +103,22 @@ def limit(
 
     with_margin = f"with {100 * share:g} % more weight" if share else "with no margin"
     if found is None:
-        conclusion = f"No {setting.name} that was tried from {values[0]} to {values[-1]} lets the whole print stand {with_margin}."
+        conclusion = (
+            f"No {setting.name} that was tried from {values[0]} to {values[-1]} lets the "
+            f"whole print stand {with_margin}."
+        )
         if lost := sum(bool(run.error) for run in runs):
             conclusion += f" {lost} of the {len(runs)} could not be run."
     elif found == 0:
-        conclusion = f"The whole print stands {with_margin} even at {values[0]}, the {setting.best} {setting.name} in the range."
+        conclusion = (
+            f"The whole print stands {with_margin} even at {values[0]}, the {setting.best} "
+            f"{setting.name} in the range."
+        )
     else:
-        conclusion = f"The {setting.best} {setting.name} at which the whole print stands {with_margin} is {values[found]}."
+        conclusion = (
+            f"The {setting.best} {setting.name} at which the whole print stands "
+            f"{with_margin} is {values[found]}."
+        )
     findings = {
         "key": setting.key,
         "value": None if found is None else units.to_si(values[found], setting.dimension),

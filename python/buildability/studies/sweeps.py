@@ -50,7 +50,7 @@ def sweep(
     if lost:
         conclusion += f" {lost} could not be run."
     findings = {"standing": standing, "failing": len(layers), "failed_runs": lost}
-    charts = (*_maps(grid, runs), *_curves(grid, runs))
+    charts: tuple[Chart | Grid, ...] = (*_maps(grid, runs), *_curves(grid, runs))
     return Study(
         "sweep",
         case.title,

@@ -86,8 +86,7 @@ def _serve() -> None:
             for _ in simulation.run():
                 if os.getppid() != parent:
                     return
-            result = simulation.result()
-            answer = {"summary": result.summary()}
+            answer: dict[str, Any] = {"summary": simulation.result().summary()}
         except (InputError, AnalysisError) as error:
             answer = {"error": str(error)}
         print(json.dumps(answer), file=answers, flush=True)

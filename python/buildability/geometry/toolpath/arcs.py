@@ -1,5 +1,6 @@
 """Turns a G2 or G3 move into short chords."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -31,7 +32,7 @@ def arc_points(
     if not 1 <= turns <= 1000:
         raise Unfollowable("P must count from 1 to 1000 turns")
     sense = -1 if clockwise else 1
-    sweep = (sense * np.angle(last / first)) % math.tau
+    sweep = (sense * cmath.phase(last / first)) % math.tau
     if abs(last - first) < 1e-8 or not sweep:
         sweep = math.tau
     sweep += (turns - 1) * math.tau

@@ -172,7 +172,7 @@ def _spread(
 def _project(
     found: list[Contour], before: Floats, closed: bool, width: float
 ) -> tuple[Floats, Flags]:
-    """For a layer with gaps: samples move onto its beads, and drift with their neighbours between."""
+    """For a layer with gaps: samples move onto its beads, and drift along in the gaps."""
     shift, nearest = np.zeros_like(before), np.full(len(before), 0.9 * width)
     for contour in found:
         along = contour.locate(before)

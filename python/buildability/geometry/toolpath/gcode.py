@@ -291,7 +291,7 @@ def _width_unit(unit: str) -> float | None:
 
 
 def _is_given_per_move(given: Floats, fed: Floats, lengths: Floats) -> bool:
-    """Whether E, read as a total, keeps failing to grow, while it does follow each move's length."""
+    """Whether E, read as a total, keeps failing to grow, while it follows each move's length."""
     moving = (given > 0) & (lengths > 0)
     if moving.sum() < 2 or np.mean(fed[moving] <= 0) < 0.2:
         return False

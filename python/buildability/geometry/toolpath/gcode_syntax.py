@@ -49,7 +49,7 @@ HARMLESS_G = {
 # M codes whose line may also hold a move. After the others, X or E is a setting.
 M_BESIDE_MOVES = {3, 4, 5, 7, 8, 9, 82, 83}
 OPERATOR_PAUSES = {0, 1, 25, 226, 600, 601}
-UNFOLLOWABLE_M = {
+UNFOLLOWABLE_M: dict[float, str] = {
     32: "a subprogram",
     97: "a subprogram",
     98: "a subprogram",

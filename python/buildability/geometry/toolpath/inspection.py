@@ -30,7 +30,9 @@ class Inspection:
         rows = {
             "Layers": f"{found['layers']}, each {low if low == high else f'{low} to {high}'} high",
             "Path length": spoken_length(found["path_length"]),
-            "Print time": f"{found['print_time']:.0f} s, of which {found['extrusion_time']:.0f} s printing"
+            "Print time": (
+                f"{found['print_time']:.0f} s, of which {found['extrusion_time']:.0f} s printing"
+            )
             if found["print_time"]
             else missing,
             "Size": " × ".join(map(spoken_length, found["size"])),
@@ -52,7 +54,10 @@ class Inspection:
         drawn = [
             (layer, 1e3 * b.points) for layer, beads in enumerate(toolpath.beads) for b in beads
         ]
-        colours = {"array": np.array([layer + 1 for layer, _ in drawn]), "linewidths": 0.9}
+        colours: dict[str, Any] = {
+            "array": np.array([layer + 1 for layer, _ in drawn]),
+            "linewidths": 0.9,
+        }
         plan, space = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
         skipped = ~np.isin(self.moves.lines, toolpath.moves.lines)
         first = self.moves.lines <= toolpath.moves.lines[toolpath.layer_of_move == 0].max()

@@ -86,7 +86,8 @@ def find_parts(toolpath: Toolpath) -> tuple[list[Part], list[str]]:
             ):
                 spans.append(
                     f"Layer {layer + 1} has {free.length * 1e3:.0f} mm of bead with nothing under "
-                    f"it, {_at(longest.interpolate(0.5, normalized=True))}. It is simulated as a bridge."
+                    f"it, {_at(longest.interpolate(0.5, normalized=True))}. It is "
+                    "simulated as a bridge."
                 )
     if len(spans) > _MOST_WARNINGS:
         more = len(spans) - _MOST_WARNINGS

@@ -85,7 +85,7 @@ def _with_cuts(lines: Geometry, area: Geometry, width: float, size: float) -> Ge
             ]:
                 cuts[edge].append(distance)
                 mirror(edge, distance)
-    pieces = []
+    pieces: list[tuple[Floats, Floats]] = []
     for (start, end), distances, length in zip(edges, cuts, lengths):
         inner = [start + (end - start) * distance / length for distance in sorted(distances)[1:-1]]
         pieces += pairwise([start, *inner, end])
@@ -134,7 +134,8 @@ def split(points: Floats, polygons: Polygons, boundary: Geometry | None) -> tupl
         outside = np.array(uses) == 1
         ways = shapely.shortest_line(shapely.points(halfway[outside]), boundary)
         halfway[outside] = shapely.get_coordinates(ways)[1::2]
-    centres, quads = [], []
+    centres: list[Floats] = []
+    quads = []
     for polygon in polygons:
         around = [middles[min(a, b), max(a, b)] for a, b in pairwise([*polygon, polygon[0]])]
         centre = len(points) + len(halfway) + len(centres)

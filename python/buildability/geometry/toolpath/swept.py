@@ -68,7 +68,7 @@ def _single_width(part: Part, layer: int) -> float:
     return float(widths.mean())
 
 
-def _sample(values: Floats, positions: Floats) -> Floats:
+def _sample(values: np.ndarray, positions: Floats) -> Floats:
     """Interpolates along the second axis, at fractional indices."""
     lower = np.minimum(positions.astype(int), values.shape[1] - 2)
     share = (positions - lower)[:, None]

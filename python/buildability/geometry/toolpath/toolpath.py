@@ -1,6 +1,5 @@
 """A toolpath as a print: layers of beads, in parts that stand on the bed, with a schedule."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +27,7 @@ class Toolpath:
     tops: Floats
     bead_width: float
     width_is_known: bool
-    left_out: Counter[str]  # metres of path, by what they are
+    left_out: dict[str, float]  # metres of path, by what they are
 
     def schedule(self, printing: Printing) -> Schedule:
         """The file's timing, unless the case gives a layer time or a speed."""
@@ -45,7 +44,7 @@ class Toolpath:
                 f"{moves.lines[np.isnan(durations).argmax()]}; give speed or layer_time",
             )
         ends = np.cumsum(moves.waits + np.maximum(durations, 1e-9))
-        knots = []
+        knots: list[tuple[float, float]] = []
         for layer, rows in enumerate(runs(self.layer_of_move)):
             done = np.cumsum(lengths[rows])
             start, finish = ends[rows] - np.maximum(durations[rows], 1e-9), ends[rows]
@@ -82,12 +81,12 @@ def understand(moves: Moves, printing: Printing) -> Toolpath:
     widths = np.where(stated & (not printing.bead_width), moves.widths, width)
     beads = [beads_of(moves.starts[r, :2], moves.ends[r, :2], widths[r]) for r in runs(layer)]
 
-    left_out: Counter[str] = Counter()
+    left_out: dict[str, float] = {}
     first = 0
     # A priming line may lie at a height of its own, with no layer on it.
     while first < min(2, len(beads) - 2) and not _carries(beads[first], beads[first + 1], width):
-        left_out["priming lines"] += _length(beads[first])
         first += 1
+        left_out["priming lines"] = sum(map(_length, beads[:first]))
     last = len(beads) if printing.layers is None else first + printing.layers
     if last > len(beads):
         raise Refusal("printing.layers", f"{moves.path.name} has only {len(beads) - first} layers")
@@ -187,7 +186,7 @@ def _without_skirts(toolpath: Toolpath) -> Toolpath:
         moves=moves.keeping(kept),
         layer_of_move=layer_of_move[kept],
         beads=beads,
-        left_out=toolpath.left_out + Counter({"skirts, brims and lead-ins": dropped}),
+        left_out=toolpath.left_out | {"skirts, brims and lead-ins": dropped},
     )
 
 

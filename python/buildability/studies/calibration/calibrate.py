@@ -197,13 +197,18 @@ def _doubts_on_curves(
         peak = max(float(np.quantile(specimen.stress, 0.95)) for specimen in group)
         if fit.values[2] > 1.1 * peak:
             yield (
-                f"The data cannot determine the saturated strength at {age / 60:g} min: the curve is "
-                f"still rising, and the fit lies {fit.values[2] / peak - 1:.0%} above what was measured."
+                f"The data cannot determine the saturated strength at {age / 60:g} min: "
+                "the curve is "
+                f"still rising, and the fit lies {fit.values[2] / peak - 1:.0%} above "
+                "what was measured."
             )
         if fit.misfit > 0.08:
             yield f"At {age / 60:g} min the fit misses the data by {fit.misfit:.0%}: see the plot."
     if not 1e3 < fits[0].values[0] < 1e9:
-        yield f"A stiffness of {fits[0].values[0]:.3g} Pa is not that of fresh concrete: check the units."
+        yield (
+            f"A stiffness of {fits[0].values[0]:.3g} Pa is not that of fresh concrete: "
+            "check the units."
+        )
 
 
 def _doubts_on_trends(

@@ -42,7 +42,7 @@ class SmoothedCone:
         return sum(corner_blend(self.friction, DEFAULT_TRANSITION, 1)) / math.sqrt(3)
 
     def strength(self, cohesion: Floats, confinement: Floats | float = 0.0) -> Floats:
-        """The piston's stress d at yield: sqrt((K d)²/3 + (a sin φ)²) = c cos φ + (p + d/3) sin φ."""
+        """The piston's stress d: √((K d)²/3 + (a sin φ)²) = c cos φ + (p + d/3) sin φ."""
         sine = math.sin(self.friction)
         reach = cohesion * math.cos(self.friction) + confinement * sine
         square, linear = self._shape**2 - sine**2 / 9, reach * sine / 3

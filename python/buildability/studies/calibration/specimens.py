@@ -16,7 +16,10 @@ from buildability.tables import Column, Table, column_of
 
 # The first pattern that is found in a column's name decides what the column is.
 _ROLES = {
-    "other": r"lateral (strain|disp)|radial|volumetric|\brate\b|speed|pore|shear (strain|disp)|horizontal disp",
+    "other": (
+        r"lateral (strain|disp)|radial|volumetric|\brate\b|speed|pore|shear (strain|disp)|"
+        r"horizontal disp"
+    ),
     "confinement": r"confin|cell pressure|(sigma|σ) ?3",
     "normal": r"normal",
     "shear": r"shear|^tau$|^τ$",
@@ -113,7 +116,8 @@ class _Reader:
         if not self.has_a_test or len(xs) not in (1, len(ys)) or max(map(len, names)) > 1:
             raise self.refusal(
                 "cannot tell which columns are the strain or displacement, and the stress or "
-                'force. Name each column in order with --columns, as in "age (min),strain (%),stress (kPa)"'
+                'force. Name each column in order with --columns, as in "age '
+                '(min),strain (%),stress (kPa)"'
             )
         for x, y in zip(xs * len(ys), ys):
             rows = self._rows(y if len(ys) > 1 else x, y)
@@ -156,7 +160,8 @@ class _Reader:
             return 1.0
         if not 2 < largest < 70:
             raise self.refusal(
-                f"the strain has no unit and reaches {largest:g}: give --unit strain=% or --unit strain=m/m"
+                f"the strain has no unit and reaches {largest:g}: give --unit strain=% "
+                "or --unit strain=m/m"
             )
         self.data.warnings.append(
             f"{self.table.source}: the strain reaches {largest:g}, so it was read as percent."
@@ -172,7 +177,10 @@ class _Reader:
                 role, self.roles[role][0], self._filled_from(self.roles[role][0], rows)
             )
         for line in self.table.preamble:
-            pattern = rf"(?:{_ROLES[role]})[a-z ]*?[:= ]*(?:[(\[](\S+)[)\]])?[:= ]*(\d+(?:[.,]\d+)?) *([a-z]+[²2]?)?"
+            pattern = (
+                rf"(?:{_ROLES[role]})[a-z ]*?[:= ]*(?:[(\[](\S+)[)\]])?[:= "
+                r"]*(\d+(?:[.,]\d+)?) *([a-z]+[²2]?)?"
+            )
             if match := re.search(pattern, line, re.IGNORECASE):
                 unit = match[match.re.groups - 2] or match[match.re.groups] or ""
                 try:
@@ -203,7 +211,8 @@ class _Reader:
                 )
         if not (age >= 0).all():
             raise self.refusal(
-                'the age is missing or negative: add a column "age (min)", or give --age for each file'
+                'the age is missing or negative: add a column "age (min)", or give '
+                "--age for each file"
             )
         return age
 
@@ -244,7 +253,8 @@ class _Reader:
             stress = stress - confinement
         if not (0 < strain.max() < 1 and stress.max() > 0):
             raise InputError(
-                f"{where} reaches a strain of {strain.max():g} and {stress.max():g} Pa: check --unit and the specimen's size"
+                f"{where} reaches a strain of {strain.max():g} and {stress.max():g} Pa: "
+                "check --unit and the specimen's size"
             )
         self.data.specimens.append(Specimen(where, float(age), confinement, strain, stress))
 

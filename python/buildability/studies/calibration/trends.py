@@ -34,13 +34,12 @@ def regress(ages: Floats, values: Floats, errors: Floats, form: str) -> Trend:
     # The larger of what each fit knows of itself, and the scatter about the line.
     variance = np.maximum(spread**2, left @ left / max(len(ages) - 2, 1))
     first_error, slope_error = np.sqrt(solve**2 @ variance).tolist()
-    curve: Curve = Linear(first, slope)
     if -2 * slope_error < slope < 0:
         # Noise, which in a long print would drive the value through zero.
-        first = float(y.mean())
-        curve = Linear(first)
+        first, slope = float(y.mean()), 0.0
+    curve: Curve = Linear(first, slope)
     if form == "exponential":
-        curve, first_error = Exponential(math.exp(first), curve.rate), first_error * math.exp(first)
+        curve, first_error = Exponential(math.exp(first), slope), first_error * math.exp(first)
     misfit = float(((np.abs(curve(ages) - values) - 2 * errors) / values).max())
     return Trend(curve, (first_error, slope_error), misfit)
 
