@@ -37,13 +37,14 @@ def main(chosen: list[str]) -> None:
     if unknown := set(chosen) - set(SECTIONS):
         sys.exit(f"no section {unknown.pop()}; there are {', '.join(SECTIONS)}")
     path = ROOT / "docs" / "validation.md"
-    old = path.read_text() if path.exists() else ""
-    texts = dict(re.findall(r"<!-- (\w+) -->\n(.*?)\s*(?=<!-- |\Z)", old, re.DOTALL))
     # Kept runs are matched by case and version, so delete this folder after changing the solver.
     with open_batch(ROOT / "results" / "validation", None, None) as batch:
         for name in chosen or SECTIONS:
             started = time.monotonic()
-            texts[name] = SECTIONS[name](batch).strip()
+            text = SECTIONS[name](batch).strip()
+            old = path.read_text() if path.exists() else ""
+            texts = dict(re.findall(r"<!-- (\w+) -->\n(.*?)\s*(?=<!-- |\Z)", old, re.DOTALL))
+            texts[name] = text
             print(f"{name}: {time.monotonic() - started:.0f} s", flush=True)
             body = "\n\n".join(f"<!-- {key} -->\n{texts[key]}" for key in SECTIONS if key in texts)
             path.write_text(f"{INTRODUCTION}{body}\n")

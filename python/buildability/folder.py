@@ -1,6 +1,7 @@
 """Writes output so that nothing is lost: no file of the user's, and no earlier result."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -15,6 +16,8 @@ from buildability.errors import AnalysisError, InputError
 # Lists the files that we wrote. Only those are ever replaced or removed.
 _MANIFEST = ".buildability-files"
 _STAGING = ".buildability-partial-"
+# Files that people edit. Once changed, one is theirs.
+_EDITABLE = (".toml", ".inp", ".comm", ".xml", ".cpp", ".mfront")
 
 
 class OutputFolder:
@@ -52,7 +55,11 @@ class OutputFolder:
             names = [str(path.relative_to(staging)) for path in files]
             self._refuse_foreign(names)
             ours = self._ours()
-            (staging / _MANIFEST).write_text(json.dumps(sorted(ours.union(names)), indent=0))
+            # The earlier digest stays valid, in case the move below is cut short.
+            digests = {name: [_digest(self.path / name)] for name in ours}
+            for name in names:
+                digests.setdefault(name, []).append(_digest(staging / name))
+            (staging / _MANIFEST).write_text(json.dumps(digests, indent=0))
             for name in (_MANIFEST, *names):
                 with (staging / name).open("rb") as stream:
                     os.fsync(stream.fileno())
@@ -76,10 +83,14 @@ class OutputFolder:
 
     def _ours(self) -> set[str]:
         try:
-            names = json.loads((self.path / _MANIFEST).read_text())
-            inside = (name for name in names if ".." not in name and not name.startswith("/"))
-            return {name for name in inside if (self.path / name).exists()} | self._adopted
-        except (OSError, ValueError, TypeError):
+            listed = json.loads((self.path / _MANIFEST).read_text())
+            return self._adopted | {
+                name
+                for name, digests in listed.items()
+                if ".." not in name and not name.startswith("/")
+                if (self.path / name).is_file() and _digest(self.path / name) in digests
+            }
+        except (OSError, ValueError, TypeError, AttributeError):
             return self._adopted
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
@@ -87,7 +98,8 @@ class OutputFolder:
         for name in names:
             if name not in ours and os.path.lexists(self.path / name):
                 raise InputError(
-                    f"{self.path / name} is not ours to replace: move it, or choose another --out"
+                    f"{self.path / name} was not written by buildability, or was edited since: "
+                    "move it, or choose another --out"
                 )
 
     def _clear_abandoned(self) -> None:
@@ -97,6 +109,10 @@ class OutputFolder:
             if process == str(os.getpid()) or not Path("/proc", process).exists():
                 with suppress(OSError):
                     shutil.rmtree(path)
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.suffix in _EDITABLE else ""
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

@@ -4,9 +4,9 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from buildability import machine
@@ -23,7 +23,7 @@ from buildability.results.checkpoint import (
     write_checkpoint,
 )
 from buildability.results.result import Result
-from buildability.results.storage import ARCHIVE
+from buildability.results.storage import load_result
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation
@@ -125,14 +125,20 @@ class _Keeper:
             self._due = now + max(_CHECKPOINT_SECONDS, _CHECKPOINT_COST * (now - started))
 
     def save_partial(self, cause: str) -> None:
-        path = Path(self._folder.path)
         result = self._simulation.result([cause])
+        if result.stands:
+            # Only the check of convergence is left, and that may yet overturn it.
+            result = replace(result, outcome="partial")
         if result.history:
             self._checkpoint()
-        # A run that has done nothing yet does not replace an earlier result.
-        _on_first_rank(
-            lambda: save(result, path) if result.history or not (path / ARCHIVE).exists() else None
-        )
+        _on_first_rank(lambda: self._save_beside_earlier(result))
+
+    def _save_beside_earlier(self, result: Result) -> None:
+        path = self._folder.path
+        with suppress(InputError):
+            if (earlier := load_result(path)).outcome != "partial":
+                save(earlier, path / "previous")
+        save(result, path)
 
     def _checkpoint(self) -> None:
         checkpoint = self._simulation.checkpoint()

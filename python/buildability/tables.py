@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -17,6 +18,7 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 _COMMENT = ("#", "//", "%", "!")
 _BRACKETS = str.maketrans("", "", "{}()[]")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*", re.DOTALL)
+_SUMMARY = re.compile("total|sum|mean|average|max|min", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
@@ -67,16 +69,7 @@ def parse_table(path: Path, text: str) -> Table:
     lines = text.split("\n")
     sample = [line for line in lines[:300] + lines[300:][-50:] if line.strip()]
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
-    # Any decimal comma in the file settles it, as the first rows may be whole numbers.
-    commas = re.search(
-        r'"[-+\d.]*\d,\d+([eE][-+]?\d+)?%?"' if separator == "," else r"\d,\d",
-        "\n".join(filter(_is_data, lines[:20000])),
-    )
-    points = any(re.search(r"\d,\d{3}\.\d", line) for line in sample)
-    only_groups = separator == "," and not re.search(
-        r'"[-+\d.]*(\b0,\d+|\d,(\d{1,2}|\d{4,}))"', text
-    )
-    decimal = "," if commas and not points and not only_groups else "."
+    decimal = _decimal_mark(lines, separator)
 
     def numeric(line: str) -> bool:
         return _numbers_in(_split(line, separator), decimal) >= 2
@@ -97,6 +90,26 @@ def parse_table(path: Path, text: str) -> Table:
     return from_rows(str(path), enumerate((_split(line, separator) for line in lines), 1), decimal)
 
 
+def _decimal_mark(lines: list[str], separator: str) -> str:
+    """By the cells that can be read in one way only, from rows all through the file."""
+    rows = (_split(line, separator) for line in lines[:: 1 + len(lines) // 3000] if _is_data(line))
+    cells = [cell.strip() for row in rows for cell in row]
+    votes = Counter(
+        mark
+        for cell in cells
+        for mark, other in (".,", ",.")
+        if mark in cell
+        and np.isfinite(parse_number(cell, mark))
+        and not _GROUPED[other].fullmatch(cell)
+    )
+    if votes:
+        return votes.most_common(1)[0][0]
+    # Only numbers such as 1,250 are left. Thousands come with smaller, plain numbers.
+    if any("," in cell for cell in cells) and separator != ",":
+        return "." if separator != ";" and sum(map(str.isdecimal, cells)) > len(cells) / 2 else ","
+    return "."
+
+
 def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str = ".") -> Table:
     """From numbered rows of cells."""
     filled = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
@@ -105,8 +118,24 @@ def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str =
     if not usual:
         raise InputError(f"{source}: found no rows of numbers")
     first = next(index for index, count in enumerate(counts) if count >= usual[0][0])
+    # A title may have numbers too. Then the header is still to come.
+    for index in range(first + 1, min(first + 12, len(filled) - 1)):
+        heading = not counts[index] and sum(bool(cell.strip()) for cell in filled[index][1]) >= 2
+        titles = sum(count >= usual[0][0] for count in counts[first:index]) <= 3
+        if (
+            heading
+            and titles
+            and counts[index + 1] >= usual[0][0]
+            and not _is_comment(filled[index][1])
+        ):
+            first = index + 1
+            break
     # A faulty first row is data too, and must not pass for a title.
-    while first and counts[first - 1] >= 2 and _starts_with_number(filled[first - 1][1], decimal):
+    while (
+        first
+        and counts[first - 1] >= max(2, usual[0][0] - 1)
+        and len(filled[first - 1][1]) == len(filled[first][1])
+    ):
         first -= 1
     above = [cells for _, cells in filled[:first]]
     body = [
@@ -115,12 +144,14 @@ def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str =
         if count or not (cells in above or _is_comment(cells))
     ]
     # Totals and notes at the foot.
-    labelled = not _starts_with_number(body[0][1], decimal)
-    while (
-        len(body) > 1
-        and not _starts_with_number(body[-1][1], decimal)
-        and (not labelled or _numbers_in(body[-1][1], decimal) < 2)
-    ):
+    labelled = not _starts_with_number(body[len(body) // 2][1], decimal)
+    while len(body) > 1 and not _starts_with_number(foot := body[-1][1], decimal):
+        if (
+            labelled
+            and _numbers_in(foot, decimal) >= 2
+            and not _SUMMARY.match("".join(foot).strip())
+        ):
+            break
         body.pop()
 
     width = max(max(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in body) + 1
@@ -140,7 +171,7 @@ def from_rows(source: str, rows: Iterable[tuple[int, list[str]]], decimal: str =
 
 def column_of(heading: str) -> Column:
     """A heading such as "Stress (kPa)", "stress [kPa]" or "Stress / kPa"."""
-    heading = heading.strip().lstrip("#/%! ")
+    heading = unicodedata.normalize("NFKC", heading).strip().lstrip("#/%! ")
     match = _NAME_AND_UNIT.fullmatch(heading) or re.fullmatch(r"(.+?)(?: / | in |, )(.+)", heading)
     match = match or re.fullmatch(
         r"(?i)(.+?)[ _/]+((?:[kM]?Pa|k?N|[cm]?m|min|s|h|%|percent)(?:[/_](?:s|min|mm))?)", heading
@@ -162,8 +193,9 @@ def _header(above: Sequence[list[str]], width: int) -> tuple[list[Column] | None
     if not above or not (is_heading(above[-1]) or _is_units(above[-1])):
         return None, 0
     if len(above) > 1 and is_heading(above[-2]) and _is_units(above[-1]):
-        names, units = padded(above[-2]), padded(above[-1])
-        return [Column(column_of(n).name, u.translate(_BRACKETS)) for n, u in zip(names, units)], 2
+        named = map(column_of, padded(above[-2]))
+        units = [cell.translate(_BRACKETS).strip("-") for cell in padded(above[-1])]
+        return [Column(column.name, unit or column.unit) for column, unit in zip(named, units)], 2
     return [column_of(cell) for cell in padded(above[-1])], 1
 
 

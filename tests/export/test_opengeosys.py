@@ -51,7 +51,7 @@ def test_without_hardening_the_law_is_opengeosyss_own(dilatancy, apex):
         theirs = GenericPoint(opengeosys.OWN_LIBRARY, "MohrCoulombAbboSloan", properties)
         assert theirs.integrate(np.array([-0.01, -0.01, -0.01, 0, 0, 0])) == 1
         for increment in path:
-            # Each step starts from their stress, so a visit to the extension corner does not linger.
+            # Each step starts from their stress, so no difference is carried along.
             update = step(ours, increment, theirs.stress)
             if theirs.integrate(increment) != 1:
                 break

@@ -193,3 +193,7 @@ def test_any_program_is_read_or_refused(lines):
         )
     except InputError as error:
         assert "path.gcode" in str(error)
+
+
+def test_a_cnc_rapid_does_not_crawl_at_the_printing_feed():
+    assert moves(START + "M3 G1 X100\nM5\nG0 X0 Y50\nM3 G1 X100\n").waits.sum() == 0

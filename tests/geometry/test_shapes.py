@@ -29,7 +29,10 @@ def test_a_shape_has_the_beads_volume_and_no_inverted_cell(geometry, element):
 
 
 def test_the_imperfection_is_a_lean_over_the_scheduled_height():
-    perfect, leaning = (build_mesh(quick(changes={"mesh.imperfection": xi})) for xi in (0, 0.5))
+    perfect, leaning = (
+        build_mesh(quick(changes={"mesh.imperfection": xi, "mesh.element": "hex8"}))
+        for xi in (0, 0.5)
+    )
     shift = leaning.nodes - perfect.nodes
     np.testing.assert_allclose(
         shift[:, 1], 0.5 * 0.06 * perfect.nodes[:, 2] / (30 * 0.0095), atol=1e-15

@@ -195,3 +195,69 @@ def test_real_files(name, layers, height, length, seconds, method):
     beads = sum(shapely.union_all(boxes[layer == k]).area for k in np.unique(layer)) * height / 1e3
     print(f"{name}: mesh volume over the beads' {checked_volume(mesh) / beads:.4f}")
     assert mesh.method == method and checked_volume(mesh) == pytest.approx(beads, rel=0.03)
+
+
+@pytest.mark.parametrize("method", ["auto", "voxel"])
+def test_beads_that_nearly_touch_stay_apart(method):
+    hairpin = np.array([(600, 0), (0, 0), (0, 32), (600, 32)], float)
+    mesh = mesh_of(
+        [[hairpin]] * 3, {"mesh.method": method, "mesh.imperfection": 0, "mesh.refinement": 2}
+    )
+    x, y, _ = mesh.nodes[mesh.cells].T
+    spans_the_gap = (y.min(axis=0) < 0.0155) & (y.max(axis=0) > 0.0165)
+    legs = [
+        set(mesh.cells[(x.min(axis=0) > 0.1) & side].ravel())
+        for side in (y.mean(axis=0) < 0.016, y.mean(axis=0) > 0.016)
+    ]
+    assert not (spans_the_gap & (x.min(axis=0) > 0.1)).any() and not legs[0] & legs[1]
+
+
+def points_in_space(layers, heights):
+    rows = [np.column_stack([stroke, z]) for stroke, z in zip(layers, heights)]
+    return "".join(f"{x:.3f},{y:.3f},{z:.4f}\n" for x, y, z in np.vstack(rows))
+
+
+def listed(layers, heights):
+    return build_mesh(
+        case_for(points_in_space(layers, heights), 30, {"printing.speed": "0.1 m/s"}, name="a.csv")
+    )
+
+
+@pytest.mark.parametrize("noise", [0.001, 0.05, 0.2])
+@pytest.mark.parametrize(
+    "stroke", [circle(200), np.linspace((0, 0), (500, 0), 40)], ids=["ring", "wall"]
+)
+def test_noise_in_z_loses_no_layer(stroke, noise):
+    rng, step = np.random.default_rng(1), 1 if np.allclose(stroke[0], stroke[-1]) else -1
+    mesh = listed(
+        [stroke[:: step**k] for k in range(8)],
+        [rng.normal(10 * k + 10, noise, len(stroke)) for k in range(8)],
+    )
+    assert mesh.schedule.layers == 8 and mesh.nodes[:, 2].max() == pytest.approx(0.08, abs=2e-4)
+
+
+def test_layers_that_are_not_horizontal_are_refused():
+    line, wave = np.linspace((0, 0), (500, 0), 40), 4 * np.sin(np.linspace(0, 6 * np.pi, 121))
+    for layers, heights in (
+        (
+            [line[:: (-1) ** k] for k in range(8)],
+            [(10 * k + 10) * np.linspace(1, 1.4, 40)[:: (-1) ** k] for k in range(8)],
+        ),
+        ([circle(200)] * 8, [10 * k + 10 + wave for k in range(8)]),
+    ):
+        with pytest.raises(InputError, match=r"line \d+: the nozzle rises and falls"):
+            listed(layers, heights)
+
+
+def test_a_spiral_that_crosses_or_passes_its_start_keeps_whole_turns():
+    angles = np.linspace(0, 2 * np.pi, 121)
+    eight = np.column_stack([300 * np.sin(angles), 150 * np.sin(2 * angles)])
+    slot = np.array([(500, 0), (1000, 0), (1000, 45), (0, 45), (0, 0), (500, 0)], float)
+    slot = shapely.get_coordinates(shapely.LineString(slot).segmentize(20))
+    for stroke in (eight, slot):
+        assert mesh_of([[stroke]] * 8, spiral=True).schedule.layers == 8
+
+
+def test_a_drip_is_no_part():
+    drip = np.array([(400, 0), (400.5, 0)])
+    assert bodies(mesh_of([[circle(100), drip]] * 6)) == 1

@@ -69,7 +69,7 @@ def test_an_edit_to_the_source_is_never_ignored():
 
 @tfel.needs_mgis
 def test_mistakes_are_named():
-    with pytest.raises(InputError, match=r"YoungModulu: no such property; did you mean YoungMod"):
+    with pytest.raises(InputError, match=r"YoungModulu: no such property \(did you mean YoungMod"):
         simulate(hooke(YoungModulu=1))
     with pytest.raises(InputError, match="could not compile"):
         simulate(hooke(HOOKE + "@Nonsense;"))

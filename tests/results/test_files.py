@@ -62,7 +62,7 @@ def test_other_files_in_the_folder_are_never_lost():
     assert len(list(Path("out/print").iterdir())) == len(load_result("out").history) + 1
 
     Path("summary.json").write_text("mine")
-    with pytest.raises(InputError, match=r"summary\.json is not ours to replace"):
+    with pytest.raises(InputError, match=r"summary\.json was not written by buildability"):
         simulate(quick(), out=".")
     assert Path("summary.json").read_text() == "mine"
 

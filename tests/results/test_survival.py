@@ -113,7 +113,9 @@ def test_a_stored_result_of_format_1_opens():
     shutil.copytree(STORED / "result", "out")
     result = load_result("out")
     assert (result.outcome, round(result.critical_layer, 2)) == ("unstable", LAYER)
-    assert result.history[-1].eigenvalue < 0 and len(result._frames) == len(result.history)
+    assert (
+        result.history[-1].eigenvalue < 0 and result._frames[-1].layer == result.history[-1].layer
+    )
     cli("report", "out")
     assert f"fails at layer {LAYER:.1f}" in Path("out/report.html").read_text()
 
@@ -134,3 +136,19 @@ def test_a_stored_study_of_format_1_opens():
     shutil.copytree(STORED / "study", "out")
     cli("report", "out", "--figures", "svg")
     assert "stands in 1 of 2" in Path("out/report.html").read_text()
+
+
+def test_an_interrupted_check_of_convergence_is_partial_and_keeps_the_earlier_result():
+    case = quick(changes={"printing.layers": 19})
+    earlier = simulate(case, out="out")
+    assert earlier.stands and "only just stands" in earlier.warnings[0]
+    seen = []
+
+    def interrupt_the_finer_run(layer, _):
+        seen.append(layer)
+        if seen != sorted(seen):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(case, out="out", check_convergence=True, progress=interrupt_the_finer_run)
+    assert load_result("out").outcome == "partial" and load_result("out/previous") == earlier

@@ -12,6 +12,7 @@ from buildability.material.interface import IntegrationFailure
 from buildability.material.native import NativeBackend
 from buildability.solver.equilibrium import Newton, NoEquilibrium
 from buildability.solver.fenics import MPI
+from buildability.solver.stepping import AdaptiveSteps
 from support import tfel
 from support.cases import bundled, quick
 
@@ -170,3 +171,15 @@ def test_a_failed_integration_is_an_error_and_never_a_verdict(monkeypatch):
         simulate(quick(), out="out")
     stored = load_result("out")
     assert (stored.outcome, stored.stands, stored.critical_layer) == ("partial", False, None)
+
+
+def test_steps_reach_a_layer_that_was_once_unstable_without_creeping_up_to_it():
+    mesh, history = (
+        build_mesh(quick()),
+        list(simulate(quick(changes={"printing.layers": 10})).history),
+    )
+    steps = AdaptiveSteps(mesh, 1.0)
+    for _ in range(4):
+        if history[-1].layer < 31 / 3:
+            history.append(replace(history[-1], layer=steps.propose(history, 31 / 3)))
+    assert history[-1].layer == 31 / 3

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from buildability import InputError, calibrate, load_case, simulate
+from buildability import InputError, calibrate, load_case, save, simulate
 from buildability.material.point import compress
 from buildability.studies.calibration import curves
+from buildability.studies.calibration.specimens import Hints, LabData, read_lab_file
 from support import lab
 from support.cases import CASES, bundled, cli, law, quick
 
@@ -143,11 +144,12 @@ def save_repeats(specimens):
 
 
 @pytest.mark.parametrize(
-    "save", [save_as_force, save_bare, save_percent, save_side_by_side, save_workbook, save_repeats]
+    "write",
+    [save_as_force, save_bare, save_percent, save_side_by_side, save_workbook, save_repeats],
 )
-def test_every_way_of_saving_gives_the_same_result(save):
+def test_every_way_of_saving_gives_the_same_result(write):
     specimens = lab.curves()
-    files, options = save(specimens)
+    files, options = write(specimens)
     assert numbers(calibrate(files, **options)) == pytest.approx(
         numbers(fitted(specimens)), rel=2e-4
     )
@@ -248,3 +250,41 @@ def test_the_command_writes_a_block_that_a_case_includes_and_a_long_print_is_war
         }
         result = simulate(load_case("case.toml", changes))
         assert any("outlasts the tested ages" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "pattern"),
+    [
+        ("a.txt", "Batch 1,2 of 2024-05-12, age: 1 h 30 min", "{0}\t{1:.3f}\t{2:.3f}"),
+        ("a.txt", "Unconfined compression test at 90 min", "{0}\t{1:.3f}\t{3:,.0f}"),
+        ("mix_1h30.txt", "Date\t12\t5\t2024\nLogged every 1 s", "{0}\t{1:.3f}\t{2:.3f}"),
+    ],
+)
+def test_titles_and_grouped_digits_change_no_number(name, title, pattern):
+    rows, data = lab.curves()[0], LabData()
+    unit = "Pa" if "," in pattern else "kPa"
+    lines = (pattern.format(i, e, s / 1e3, s) for i, (_, e, s) in enumerate(rows))
+    Path(name).write_text(
+        "\n".join([title, f"Test time (s)\tStrain\tUnconfined stress ({unit})", *lines])
+    )
+    read_lab_file(Path(name), Hints(None, {}, {}), data)
+    (specimen,) = data.specimens
+    assert specimen.age == 5400
+    np.testing.assert_allclose(specimen.stress, rows[:, 2], atol=0.51)
+
+
+@pytest.mark.parametrize("name", ["t30_s1.csv", "uct_d70_h140.csv"])
+def test_no_age_is_read_into_a_name_that_has_none(name):
+    Path(name).write_text(lab.as_csv(lab.curves()[:1], "step,strain,stress (Pa)"))
+    with pytest.raises(InputError, match="--age"):
+        calibrate(name)
+
+
+def test_an_edited_block_is_not_overwritten():
+    calibration = fitted(lab.curves()[:2])
+    for _ in range(2):
+        save(calibration, "mix")
+    Path("mix/material.toml").write_text("mine")
+    with pytest.raises(InputError, match="edited since"):
+        save(calibration, "mix")
+    assert Path("mix/material.toml").read_text() == "mine"

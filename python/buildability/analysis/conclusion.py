@@ -14,6 +14,9 @@ from buildability.results.result import Frame, Outcome, Result, spoken_time
 from buildability.solver.history import Step
 from buildability.version import VERSION
 
+# A load factor of 1.1 is about 3 % in height.
+_CLOSE = 1.1
+
 
 def conclude(
     case: Case,
@@ -39,6 +42,12 @@ def conclude(
         return float(np.interp(end, [step.layer for step in history], values))
 
     factors = [step.load_factor for step in history if step.layer <= end and step.load_factor]
+    cautions = list(_cautions(case, mesh, schedule.time(end), outcome))
+    if outcome == "stands" and min(factors, default=np.inf) < _CLOSE:
+        cautions.append(
+            "The print only just stands: its margin is within what the mesh and the step can "
+            "change, and far within the scatter of a real mix."
+        )
     return Result(
         title=case.title,
         outcome=outcome,
@@ -59,7 +68,7 @@ def conclude(
             "nodes": len(mesh.nodes),
             "coarse": mesh.method == "voxel",
         },
-        warnings=(*notes, *mesh.warnings, *_cautions(case, mesh, schedule.time(end), outcome)),
+        warnings=(*notes, *mesh.warnings, *cautions),
         convergence=None,
         versions=_versions(),
         inputs=portable(case),

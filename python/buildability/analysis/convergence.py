@@ -16,12 +16,10 @@ def refined(case: Case) -> Case:
 def compared(result: Result, finer: Result) -> Result:
     """The first result with the comparison. If only the finer run fails, that is the verdict."""
     change = None
-    if result.critical_layer and finer.critical_layer:
-        change = finer.critical_layer / result.critical_layer - 1
-        words = (
-            f"With a finer mesh and step it fails at layer {finer.critical_layer:.1f} "
-            f"({change:+.1%})."
-        )
+    if result.critical_layer is not None and finer.critical_layer is not None:
+        change = finer.critical_layer / result.critical_layer - 1 if result.critical_layer else 0.0
+        layer = f"{finer.critical_layer:.1f} ({change:+.1%})"
+        words = f"With a finer mesh and step it fails at layer {layer}."
     elif finer.stands:
         words = f"With a finer mesh and step it stands{' too' if result.stands else ''}."
     else:

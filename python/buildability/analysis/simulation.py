@@ -126,7 +126,7 @@ class Simulation:
             cell_ages(printer.system(state.progress), state.progress),
         )
         by_node = (state.displacement, np.zeros_like(state.displacement) if mode is None else mode)
-        arrays = (*by_node, *map(printer.body.gather_cells, by_cell))
+        arrays: list[Any] = [*by_node, *map(printer.body.gather_cells, by_cell)]
         return Frame(state.progress, *(array.astype(np.float32) for array in arrays))
 
 

@@ -1,7 +1,6 @@
 """Validates a whole case, and words what is wrong with it."""
 
-import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
@@ -23,7 +22,7 @@ from buildability.case.sections import (
     ToolpathFile,
     Wall,
 )
-from buildability.errors import InputError
+from buildability.errors import InputError, did_you_mean
 
 _SHAPES = {"wall": Wall, "cylinder": Cylinder, "rectangle": Rectangle, "toolpath": ToolpathFile}
 _LAWS = {"elastic": Elastic, "von-mises": VonMises, "mohr-coulomb": MohrCoulomb, "mfront": UserLaw}
@@ -117,7 +116,9 @@ def blaming(path: Path) -> Iterator[None]:
 
 def validate(document: Document, path: Path) -> Case:
     known = [*_SECTIONS, "title", "include"]
-    faults = [f"{key}: {_unknown(key, known)}" for key in document if key not in known]
+    faults = [
+        f"{key}: unknown key{did_you_mean(key, known)}" for key in document if key not in known
+    ]
     sections = {name: _section(name, document.get(name, {}), path, faults) for name in _SECTIONS}
     title = document.get("title", path.stem)
     if not isinstance(title, str):
@@ -139,8 +140,7 @@ def _section(name: str, entries: object, path: Path, faults: list[str]) -> Any:
         choice = plain_word(entries.get(key))
         if not isinstance(choice, str) or choice not in models:
             given = "missing" if choice is None else f'"{entries[key]}" is not known'
-            hint = _suggestion(str(choice), models)
-            return faults.append(f"{name}.{key}: {given}{hint}; one of: {', '.join(models)}")
+            return faults.append(f"{name}.{key}: {given}{did_you_mean(str(choice), models)}")
         model, entries = models[choice], entries | {key: choice}
     try:
         return model.model_validate(entries, context={"folder": path.absolute().parent})
@@ -158,7 +158,7 @@ def _describe(section: str, detail: Mapping[str, Any], model: type[Section]) -> 
     if error is not None:
         cause = str(error)
     elif detail["type"] == "extra_forbidden":
-        cause = _unknown(place[-1], model.model_fields)
+        cause = f"unknown key{did_you_mean(place[-1], model.model_fields)}"
     elif place[-1] == "divisions":
         cause = "expected three whole numbers from 1: [along the path, across the bead, per layer]"
     elif detail["type"] == "missing":
@@ -166,15 +166,6 @@ def _describe(section: str, detail: Mapping[str, Any], model: type[Section]) -> 
     else:
         cause = f"{detail['msg'].replace('Input should', 'must')}; got {detail['input']!r}"
     return f"{'.'.join(place)}: {cause}"
-
-
-def _suggestion(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
-    return f" (did you mean {close[0]}?)" if close else ""
-
-
-def _unknown(key: str, known: Iterable[str]) -> str:
-    return f"unknown key{_suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
 
 
 def _check_together(case: Case) -> None:

@@ -1,6 +1,5 @@
 """The commands that hand out the package's own files."""
 
-import difflib
 import tomllib
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from buildability import machine
-from buildability.errors import InputError
+from buildability.errors import InputError, did_you_mean
 
 
 def example(
@@ -26,8 +25,7 @@ def example(
         return
     name = Path(name).stem.lower()
     if name not in cases:
-        close = difflib.get_close_matches(name, cases, n=3, cutoff=0.3) or cases
-        raise InputError(f'there is no example "{name}"; try {", ".join(close)}')
+        raise InputError(f'there is no example "{name}"{did_you_mean(name, cases)}')
     # A case's own files share its name.
     files = {out / source.name: source.read_bytes() for source in folder.glob(f"{name}.*")}
     try:

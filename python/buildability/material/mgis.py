@@ -1,6 +1,5 @@
 """Any small-strain behaviour with MFront's generic interface, through MGIS."""
 
-import difflib
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import mgis.behaviour as mb
 import numpy as np
 
 from buildability.arrays import Floats, runs
-from buildability.errors import InputError
+from buildability.errors import InputError, did_you_mean
 from buildability.material.interface import Behaviour, IntegrationFailure, Update
 
 _3D = mb.Hypothesis.Tridimensional
@@ -60,10 +59,9 @@ class MgisBackend:
         required = [variable.name for variable in (*self._law.mps, *self._law.esvs)]
         for name in self.behaviour.properties:
             if name not in required:
-                close = difflib.get_close_matches(name, required, n=1)
-                hint = f"did you mean {close[0]}?" if close else f"it has {', '.join(required)}"
                 raise InputError(
-                    f"{self._origin}: material.properties.{name}: no such property; {hint}"
+                    f"{self._origin}: material.properties.{name}: no such property"
+                    + did_you_mean(name, required)
                 )
         if missing := [name for name in required if name not in self._values]:
             raise InputError(f"{self._origin}: material.properties: missing {', '.join(missing)}")

@@ -99,7 +99,7 @@ def _failure(result: Result) -> dict[str, object]:
                 "layer, or a stiffer mix."
             )
         )
-        + " buildability limit finds the layer time or the bead width that is needed.",
+        + " The command “buildability limit” finds the layer time or bead width needed.",
     }
 
 

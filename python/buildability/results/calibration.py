@@ -12,8 +12,6 @@ from buildability.results.result import FORMAT
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CALIBRATION_FILES = ("material.toml", "calibration.json", "fit.png")
-
 
 @dataclass(frozen=True)
 class Estimate:

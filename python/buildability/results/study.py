@@ -53,6 +53,11 @@ class Run:
         return self.outcome == "stands"
 
     @property
+    def layers_reached(self) -> Any:
+        """The critical layer, or all layers if the print stands. None if the run failed."""
+        return self.summary["layers"] if self.stands else self.critical_layer
+
+    @property
     def verdict(self) -> str:
         return self.outcome if self.critical_layer is None else f"{self.critical_layer:.1f}"
 

@@ -56,7 +56,9 @@ class AdaptiveSteps:
         )
         if unstable_at > now:
             gap = unstable_at - now
-            length = min(length, gap if gap <= self._bracket(now) else gap / 2)
+            if gap <= self._bracket(now) and gap < 1.5 * length:
+                return unstable_at
+            length = min(length, gap / 2)
         # A coarse grid of lengths keeps rounding errors from changing the steps.
         grain = 2.0 ** math.floor(math.log2(min(length, 2) / 2))
         end = now + grain * math.floor(length / grain + 1e-6)

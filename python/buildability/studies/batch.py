@@ -12,6 +12,7 @@ from buildability import machine
 from buildability.case.load import Case, portable
 from buildability.errors import InputError
 from buildability.folder import OutputFolder
+from buildability.material.mfront import built_in_source
 from buildability.results.checkpoint import fingerprint
 from buildability.results.study import STUDY_FILES, Run
 from buildability.studies.worker import run_in_worker, stop_workers
@@ -76,7 +77,10 @@ class Batch:
 
 
 def _record_name(case: Case) -> str:
-    identity = json.dumps([VERSION, fingerprint(case)], sort_keys=True)
+    behaviour = case.material.as_behaviour()
+    # An edit to one of our .mfront files is another law.
+    law = built_in_source(str(behaviour.name)).read_text() if behaviour.built_in else ""
+    identity = json.dumps([VERSION, law, fingerprint(case)], sort_keys=True)
     return f"runs/{hashlib.sha256(identity.encode()).hexdigest()[:24]}.json"
 
 

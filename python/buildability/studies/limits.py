@@ -178,7 +178,7 @@ def _chart(setting: _Setting, values: list[str], tried: dict[int, Run], found: i
     series = []
     for label, stands in (("fails", False), ("stands", True)):
         rungs = [i for i in sorted(tried) if tried[i].stands == stands and not tried[i].error]
-        layers = [tried[i].critical_layer or tried[i].summary["layers"] for i in rungs]
+        layers = [tried[i].layers_reached for i in rungs]
         if rungs:
             series.append(
                 Series(label, list(map(number, rungs)), layers, "dots", 2 if stands else 3)

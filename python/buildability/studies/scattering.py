@@ -110,7 +110,7 @@ def _band(runs: list[Run], share: float) -> _Findings:
         f"The print {words(nominal)}. With stiffness and strength {percent} lower it {words(low)}, "
         f"and {percent} higher it {words(high)}."
     )
-    layers = [run.summary["layers"] if run.stands else run.critical_layer for run in runs]
+    layers = [run.layers_reached for run in runs]
     columns = [f"−{percent}", "as given", f"+{percent}"]
     grid = Grid(
         "Critical layer",
@@ -150,9 +150,8 @@ def _probabilities(runs: list[Run], draws: dict[str, Floats]) -> _Findings:
     probability = at_most / count
 
     # A print that stands ranks above all that fall, by its margin.
-    score = np.array(
-        [run.critical_layer or layers[-1] * (1 + (run.load_factor or 0)) for run in runs]
-    )
+    margins = np.array([run.load_factor or 0 for run in runs])
+    score = np.where(np.isfinite(critical), critical, layers[-1] * (1 + margins))
     influence = {
         name: float(spearmanr(values[judged], score[judged]).statistic)
         for name, values in draws.items()

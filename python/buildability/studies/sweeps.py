@@ -94,10 +94,7 @@ def _maps(grid: Mapping[str, Sequence[Any]], runs: list[Run]) -> list[Grid]:
                 down,
                 list(map(str, columns)),
                 list(map(str, rows)),
-                [
-                    [run.summary["layers"] if run.stands else run.critical_layer for run in row]
-                    for row in block
-                ],
+                [[run.layers_reached for run in row] for row in block],
                 [[run.verdict for run in row] for row in block],
             )
         )

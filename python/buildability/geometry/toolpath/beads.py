@@ -11,6 +11,9 @@ from buildability.arrays import Floats
 
 type Geometry = Any
 
+# A gap of this share of the width is the file's rounding. Any wider one stays open.
+_ROUNDING = 0.01
+
 
 @dataclass(frozen=True)
 class Bead:
@@ -62,7 +65,8 @@ def tidy(beads: list[Bead]) -> list[Bead]:
             done.append(bead)
     if len(done) > 1 and (joined := _joined(done[-1], done[0])):
         done = [_close_seam(joined), *done[1:-1]]
-    return done
+    # What is left this short is a drip.
+    return [bead for bead in done if bead.line.length > 0.1 * bead.width] or done
 
 
 def _joined(first: Bead, second: Bead) -> Bead | None:
@@ -108,10 +112,11 @@ def footprint(beads: list[Bead], width: float) -> Geometry:
     joints = []
     for bead in (bead for bead in beads if not bead.closed):
         for end, before in (bead.points[:2], bead.points[:-3:-1]):
-            reach = end + (end - before) / np.linalg.norm(end - before) * 0.55 * bead.width
-            if covered.intersects(shapely.Point(reach)):
+            heading = (end - before) / np.linalg.norm(end - before) * bead.width
+            if covered.intersects(shapely.Point(end + (0.5 + _ROUNDING) * heading)):
+                reach = end + 0.55 * heading
                 joints.append(Bead(np.array([(end + before) / 2, reach]), bead.width).outline())
-    gap = 0.04 * width
+    gap = _ROUNDING * width / 2
     bonded = shapely.union_all([covered, *joints]).buffer(gap, join_style="mitre")
     islands = shapely.get_parts(bonded.buffer(-gap, join_style="mitre"))
     return shapely.MultiPolygon(
@@ -121,6 +126,13 @@ def footprint(beads: list[Bead], width: float) -> Geometry:
                 [hole for hole in island.interiors if shapely.Polygon(hole).area > 0.1 * width**2],
             )
             for island in islands
-            if island.area > 0
+            if island.area > 0.05 * width**2  # less is a drip
         ]
     ).simplify(0.002 * width)
+
+
+def frame_of(region: Geometry) -> tuple[Floats, Floats]:
+    """A corner of the smallest rectangle around the region, and its two sides, anticlockwise."""
+    origin, first, _, second, _ = shapely.get_coordinates(region.oriented_envelope)
+    sides = np.array([first - origin, second - origin])
+    return origin, sides if np.linalg.det(sides) > 0 else sides[::-1]

@@ -21,7 +21,8 @@ from buildability.geometry.toolpath.moves import MAX_MOVES, Moves
 _MILLIMETRE, _INCH = 1e-3, 0.0254
 _EXPECTED_LETTERS = frozenset("XYZEFIJKRNPS")
 # A row of the track: where a move ends, and how the nozzle got there.
-_X, _Y, _Z, _SPEED, _DWELL, _E_GIVEN, _E_FED, _FEEDS, _PUMP, _WIDTH, _LINE = range(11)
+_COLUMNS = 11
+_X, _Y, _Z, _SPEED, _DWELL, _E_GIVEN, _E_FED, _FEEDS, _PUMP, _WIDTH, _LINE = range(_COLUMNS)
 _NAN = math.nan
 
 
@@ -58,14 +59,14 @@ class _Controller:
         self.extruder, self.feed, self.feed_factor = 0.0, _NAN, 1.0
         self.pump, self.has_pump, self.has_bare_dwell, self.ended = False, False, False, False
         self.width, self.header_width = _NAN, (_NAN, "")
-        self.line = 0
+        self.line, self.extruder_used = 0, False
         self.track = array("d")
         self.ignored: Counter[str] = Counter()
         self.unknown: list[tuple[int, str]] = []
         self._record(self.position)
 
     def read_comment(self, comment: str) -> None:
-        if comment[:6].upper() == "WIDTH:" and len(self.track) > 11:
+        if comment[:6].upper() == "WIDTH:" and len(self.track) > _COLUMNS:
             # A slicer's width for the moves that follow. In a header it is the part's width.
             try:
                 self.width = float(comment[6:]) * _MILLIMETRE or _NAN
@@ -190,7 +191,7 @@ class _Controller:
             relative = self.relative if self.relative_e is None else self.relative_e
             given = values["E"]
             fed = given if relative else given - self.extruder
-            self.extruder += fed
+            self.extruder, self.extruder_used = self.extruder + fed, True
         arc = self.motion in (2, 3) and (moved or "I" in values or "J" in values)
         if not (moved or arc):
             if fed and fed == fed and self.feed == self.feed:
@@ -203,8 +204,11 @@ class _Controller:
         points = self._arc(values, target) if arc else (target,)
         for point in points:
             self._record(point, 0.0, given / len(points), fed / len(points), self.motion > 0)
+        if self.motion == 0 and "F" not in values and not self.extruder_used:
+            # A CNC controller's rapid ignores the feed. Counting no time never flatters the print.
+            self.track[_SPEED - _COLUMNS] = math.inf
         self.position = target
-        if len(self.track) > 11 * MAX_MOVES:
+        if len(self.track) > _COLUMNS * MAX_MOVES:
             raise Unfollowable(f"the file has more than {MAX_MOVES:,} moves")
 
     def _place(self, values: dict[str, float], target: list[float], deposits: bool) -> None:
@@ -245,7 +249,7 @@ class _Controller:
         )
 
     def moves(self, path: Path) -> Moves:
-        track = np.frombuffer(self.track).reshape(-1, 11)
+        track = np.frombuffer(self.track).reshape(-1, _COLUMNS)
         points, rows = track[:, : _Z + 1], track[1:]
         if not np.isfinite(points).all():
             line = track[np.isfinite(points).all(axis=1).argmin(), _LINE]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from buildability.arrays import Floats, Integers, runs
+from buildability.errors import InputError
 from buildability.geometry.toolpath.moves import Moves
 
 # Heights closer than this are one layer's, or steps of a spiral's rounded Z.
@@ -13,7 +14,8 @@ SAME_LEVEL = 1.2e-4
 
 def find_layers(moves: Moves) -> tuple[Integers, Floats]:
     """Each move's layer, in the order of printing, and the nozzle's height in each layer."""
-    level = _levels(moves)
+    level = _noisy_levels(moves)
+    level = _levels(moves) if level is None else level
     starts: list[int] = []
     heights: list[float] = []
     pending = None  # a ramp, which belongs to the layer that it leads up to
@@ -41,7 +43,39 @@ def find_layers(moves: Moves) -> tuple[Integers, Floats]:
     real = steps[steps > SAME_LEVEL]
     distinct = np.r_[True, steps > max(SAME_LEVEL, 0.1 * np.median(real) if len(real) else 0)]
     layer = np.searchsorted(np.array(starts)[distinct], np.arange(len(level)), side="right") - 1
+    _refuse_tilted(moves, level, float(np.median(real)) if len(real) else 0, int(distinct.sum()))
     return layer, np.array(heights)[distinct]
+
+
+def _refuse_tilted(moves: Moves, level: Floats, thickness: float, layers: int) -> None:
+    """A ramp or a spiral only rises. Where the nozzle keeps coming down again, layers are bent."""
+    for stretch in (s for s in runs(level) if np.isinf(level[s.start])):
+        z = np.column_stack([moves.starts[stretch, 2], moves.ends[stretch, 2]]).ravel()
+        sunk = np.maximum.accumulate(z) - z > max(0.1 * thickness, 2 * SAME_LEVEL)
+        if np.count_nonzero(sunk[1:] & ~sunk[:-1]) > min(2, layers // 2):
+            line = moves.lines[stretch][sunk.argmax() // 2]
+            raise InputError(
+                f"{moves.path}: line {line}: the nozzle rises and falls within layers. "
+                "Only horizontal layers and spirals are supported"
+            )
+
+
+def _noisy_levels(moves: Moves) -> Floats | None:
+    """As `_levels`, where Z wanders a little between clear jumps, as in a robot's log."""
+    z = np.column_stack([moves.starts[:, 2], moves.ends[:, 2]]).ravel()
+    changes = np.abs(np.diff(z))
+    ranked = np.sort(changes)[::-1]
+    jump = ranked[min(int(np.searchsorted(np.cumsum(ranked), 0.6 * np.ptp(z))), len(ranked) - 1)]
+    run = np.r_[0, np.cumsum(changes > 0.4 * jump)]
+    firsts = np.flatnonzero(np.r_[True, np.diff(run) > 0])
+    wander = np.maximum.reduceat(z, firsts) - np.minimum.reduceat(z, firsts)
+    within = run[::2] == run[1::2]
+    if (
+        not 0 < wander.max() < 0.3 * jump
+        or moves.lengths[within].sum() < 0.45 * moves.lengths.sum()
+    ):
+        return None
+    return np.where(within, (np.bincount(run, z) / np.bincount(run))[run[::2]], np.inf)
 
 
 def _levels(moves: Moves) -> Floats:
@@ -100,7 +134,10 @@ def _first_return(
     before = np.r_[0, gone[:-1]]
     risen = b[:, 2] > origin[2] + SAME_LEVEL
     receding = np.r_[distance[1:] >= distance[:-1], last]
-    back = risen & (before > reach) & (distance < 0.1 * before) & receding
+    # A path that crosses or passes its start is not going the way that it first went.
+    aligned = along @ along[0] > 0.7 * np.sqrt(squares * squares[0])
+    aligned |= (share > 0.9) & np.r_[aligned[1:], last]
+    back = risen & (before > reach) & (distance < 0.1 * before) & receding & aligned
     cosine = (along[1:] * along[:-1]).sum(axis=1) / np.sqrt(squares[1:] * squares[:-1])
     reverses = risen & (gone > reach) & np.r_[cosine < -0.9999, False]
     if not (back | reverses).any():

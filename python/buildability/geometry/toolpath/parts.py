@@ -55,6 +55,8 @@ def find_parts(toolpath: Toolpath) -> tuple[list[Part], list[str]]:
         middles = shapely.line_interpolate_point(
             [bead.line for bead in beads], 0.5, normalized=True
         )
+        if not len(islands[layer]):
+            raise InputError(f"{toolpath.moves.path}: layer {layer + 1} is only a drip")
         homes = shapely.STRtree(islands[layer]).nearest(middles)
         owners.append([])
         for index, island in enumerate(islands[layer]):

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from buildability.arrays import Floats, Integers
-from buildability.geometry.toolpath.beads import Geometry
+from buildability.geometry.toolpath.beads import Geometry, frame_of
 
 type Polygons = Sequence[Sequence[int]]
 
@@ -37,9 +37,9 @@ def coarse_polygons(
 
 def _grid(region: Geometry, size: float) -> Geometry:
     """Lines across a region that is too wide to be a bead, square to its longest side."""
-    origin, first, _, second, _ = shapely.get_coordinates(region.oriented_envelope)
+    origin, sides = frame_of(region)
     lines = []
-    for along, across in ((first - origin, second - origin), (second - origin, first - origin)):
+    for along, across in (sides, sides[::-1]):
         count = int(np.ceil(np.linalg.norm(along) / size))
         lines += [origin + step * along / count + [0 * across, across] for step in range(1, count)]
     return shapely.MultiLineString(lines)

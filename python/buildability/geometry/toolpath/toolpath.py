@@ -63,7 +63,9 @@ def understand(moves: Moves, printing: Printing) -> Toolpath:
     thickness = float(np.median(steps[steps > 0])) if (steps > 0).any() else None
     if thickness and not _THINNEST <= thickness <= _THICKEST:
         raise wrong_unit(moves, f"the layers are {spoken_length(thickness)} high")
-    thickness = thickness or printing.layer_height or max(float(heights[0]), _THINNEST)
+    thickness = thickness or printing.layer_height or float(heights[0])
+    if not _THINNEST <= thickness <= _THICKEST:
+        raise Refusal("printing.layer_height", "missing: one layer does not show how high it is")
 
     stated = np.isfinite(moves.widths)
     known = bool(printing.bead_width or stated.any())

@@ -10,7 +10,7 @@ from buildability.arrays import Integers
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.schedule import Schedule
 from buildability.geometry.stack import Block, Plan, stack, upright
-from buildability.geometry.toolpath.beads import Geometry
+from buildability.geometry.toolpath.beads import Geometry, frame_of
 
 # Beyond this many cells, a bead gets three voxels across instead of four.
 _COMFORTABLE_CELLS = 60_000
@@ -30,18 +30,13 @@ def mesh_voxels(
     resolution.check_size(area / size**2 * resolution.per_layer)
 
     # The grid follows the part's longest side, so a straight wall has no stairs.
-    origin, first, _, second, _ = shapely.get_coordinates(
-        shapely.GeometryCollection(footprints).oriented_envelope
-    )
-    sides = np.array([first - origin, second - origin])
-    if np.linalg.det(sides) < 0:
-        sides = sides[::-1]
+    origin, sides = frame_of(shapely.GeometryCollection(footprints))
     shape = np.maximum(np.rint(np.linalg.norm(sides, axis=1) / size), 1).astype(int)
     steps = sides / shape[:, None]
-    centres = origin + (np.indices(shape).reshape(2, -1).T + 0.5) @ steps
+    centres = origin + (np.indices(tuple(shape)).reshape(2, -1).T + 0.5) @ steps
 
     filled: list[Integers] = []
-    for footprint in footprints:
+    for footprint in (_with_wider_slits(area, size, width) for area in footprints):
         shapely.prepare(footprint)
         inside = shapely.contains_xy(footprint, *centres.T).reshape(shape)
         # A voxel that hangs on by an edge or a corner would be a hinge.
@@ -60,3 +55,11 @@ def mesh_voxels(
     return stack(
         plan, schedule, layers, resolution.courses(schedule, layers, width, unlike), resolution
     )
+
+
+def _with_wider_slits(footprint: Geometry, size: float, width: float) -> Geometry:
+    """Voxels would bridge a gap narrower than themselves, and bond beads that do not touch."""
+    closed = footprint.buffer(size / 2, join_style="mitre").buffer(-size / 2, join_style="mitre")
+    gaps = shapely.get_parts(closed.difference(footprint.buffer(1e-3 * width)))
+    slits = gaps[shapely.length(gaps) > 3 * width]
+    return footprint.difference(shapely.union_all(slits).buffer(size / 2))

@@ -20,7 +20,7 @@ _ROLES = {
         r"lateral (strain|disp)|radial|volumetric|\brate\b|speed|pore|shear (strain|disp)|"
         r"horizontal disp"
     ),
-    "confinement": r"confin|cell pressure|(sigma|σ) ?3",
+    "confinement": r"(?<!un)confin|cell pressure|(sigma|σ) ?3",
     "normal": r"normal",
     "shear": r"shear|^tau$|^τ$",
     "strain": r"strain|^eps|^ε|dehnung|stauchung",
@@ -28,7 +28,7 @@ _ROLES = {
     "force": r"force|load|kraft|^f$",
     "displacement": r"disp|extension|travel|stroke|deformation|shortening|position|crosshead|weg",
     "age": r"\bage\b|\balter\b",
-    "specimen": r"specimen|sample|probe|^id$|^test|replicate|repeat",
+    "specimen": r"specimen|sample|probe|^id$|^test(?! time)|replicate|repeat",
     "diameter": r"diameter|durchmesser",
     "height": r"height|höhe",
     "area": r"\barea\b",
@@ -42,9 +42,11 @@ _DIMENSIONS = {
     "area": units.AREA,
 }
 _DURATION = re.compile(
-    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(min(?:ute)?s?|h(?:ours?)?|s(?:ec)?)(?![a-z])",
+    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(min(?:ute)?s?|h(?:ours?)?|s(?:ec)?)(?![a-z\d])",
     re.IGNORECASE,
 )
+_HOURS_AND_MINUTES = re.compile(r"(?<![\d.,])(\d+) ?h ?(\d\d)(?![\d.,])(?: ?min)?", re.IGNORECASE)
+_SAYS_AGE = re.compile(r"\b(age|aged|after|at|old|alter)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -188,7 +190,8 @@ class _Reader:
                         f"{match[match.re.groups - 1].replace(',', '.')} {unit}", _DIMENSIONS[role]
                     )
                 except ValueError as error:
-                    raise self.refusal(f'"{line}": {error}. --{role} settles it') from None
+                    option = "a column" if role == "confinement" else f"--{role}"
+                    raise self.refusal(f'"{line}": {error}; {option} settles it') from None
                 return np.full(len(rows), value)
         return np.full(len(rows), np.nan if default is None else default)
 
@@ -202,12 +205,16 @@ class _Reader:
         )
 
     def _age(self, rows: Integers, heading: str) -> Floats:
-        age = self._given("age", rows)
-        for text in (heading, *self.names, *self.table.preamble):
-            if np.isnan(age).any() and len(found := _DURATION.findall(text)) == 1:
-                age[:] = (
-                    float(found[0][0].replace(",", "."))
-                    * {"s": 1, "m": 60, "h": 3600}[found[0][1][0].lower()]
+        stated = "age" in self.hints.constants or "age" in self.roles
+        titles = [_duration(line) for line in self.table.preamble if _SAYS_AGE.search(line)]
+        named = [None if stated else found for found in (_duration(heading), *titles)]
+        seconds = next((found for found in named if found is not None), None)
+        age = self._given("age", rows) if seconds is None else np.full(len(rows), seconds)
+        for name in self.names:
+            if np.isnan(age).any() and (seconds := _duration(name)) is not None:
+                age[:] = seconds
+                self.data.warnings.append(
+                    f"{self.table.source}: its age of {seconds / 60:g} min was read from its name."
                 )
         if not (age >= 0).all():
             raise self.refusal(
@@ -219,7 +226,7 @@ class _Reader:
     def _specimens(
         self, rows: Integers, strain: Floats, age: Floats, confinement: Floats
     ) -> Iterator[slice]:
-        """A new one starts where its name, age or confinement changes, or the strain starts again."""
+        """A new one starts with another name, age or confinement, or when the strain restarts."""
         starts = (np.diff(age) != 0) | (np.abs(np.diff(confinement)) > 0.1 * confinement.max())
         if "specimen" in self.roles:
             index = self.roles["specimen"][0]
@@ -278,3 +285,13 @@ class _Reader:
             self.data.shear_peaks += [
                 (age[first], normal[first:stop].mean(), peak) for peak in peaks
             ]
+
+
+def _duration(text: str) -> float | None:
+    """In seconds, if the text names exactly one."""
+    if match := _HOURS_AND_MINUTES.search(text):
+        return 3600.0 * int(match[1]) + 60 * int(match[2])
+    if len(found := _DURATION.findall(text)) != 1:
+        return None
+    number, unit = found[0]
+    return float(number.replace(",", ".")) * {"s": 1, "m": 60, "h": 3600}[unit[0].lower()]
