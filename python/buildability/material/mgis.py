@@ -127,3 +127,5 @@ class MgisBackend:
             update.state[rows, self._variables :] = end.gradients
         if update.tangent is not None:
             update.tangent[rows] = manager.K.reshape(manager.n, -1)[:, :36].reshape(-1, 6, 6)
+            if not np.isfinite(update.tangent[rows]).all():
+                raise IntegrationFailure(f"{self._law.behaviour} gave a tangent that is no number")
