@@ -13,8 +13,8 @@ from buildability.case.load import Case
 from buildability.geometry.schedule import Schedule
 
 MAX_CELLS = 5_000_000
-# Of a whole run, factors included, by the element's nodes: measured on thin walls.
-BYTES_PER_CELL = {8: 25_000, 20: 140_000, 27: 250_000}
+# Of a whole run, factors included, by the element's nodes: roughly, on braced walls.
+BYTES_PER_CELL = {8: 30_000, 20: 220_000, 27: 400_000}
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,9 @@ class AdaptiveSteps:
             float(np.hypot(*field.T[:2]).max()) for field in (state.displacement, state.rate)
         )
         share = min(max(0.025 * (0.1 * self._width / (moved + 1e-12)) ** 2, 0.004), 0.025)
-        return max(share * self._width / self._refinement / (speed + 1e-12), 2 * self.shortest)
+        # High in a tall print, a small fraction of a layer no longer matters.
+        least = max(2 * self.shortest, 0.004 * (state.progress - 25) / self._refinement)
+        return max(share * self._width / self._refinement / (speed + 1e-12), least)
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
         if not history:
