@@ -70,12 +70,26 @@ class OutputFolder:
                 if replacing and Path(name).match(replacing):
                     (self.path / name).unlink(missing_ok=True)
         except OSError as error:
-            raise AnalysisError(
-                f"{self.path}: cannot write there: {error.strerror or error}. "
-                "Earlier results in it are untouched"
-            ) from None
+            raise self._write_failure(error) from None
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+    def keep(self, name: str, text: str) -> None:
+        """Adds a file that is named by a hash, so cannot be the user's and need not be listed."""
+        draft = self.path / f".draft-{os.getpid()}"
+        try:
+            (self.path / name).parent.mkdir(exist_ok=True)
+            write_text(draft, text)
+            draft.replace(self.path / name)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise self._write_failure(error) from None
+
+    def _write_failure(self, error: OSError) -> AnalysisError:
+        return AnalysisError(
+            f"{self.path}: cannot write there: {error.strerror or error}. "
+            "Earlier results in it are untouched"
+        )
 
     def remove(self, name: str) -> None:
         if name in self._ours():

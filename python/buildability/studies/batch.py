@@ -62,9 +62,7 @@ class Batch:
             answers[index] = future.result()
             # A run that failed is tried again next time.
             if self._folder and "summary" in answers[index]:
-                with self._folder.writing() as staging:
-                    (staging / name).parent.mkdir()
-                    (staging / name).write_text(json.dumps(answers[index]))
+                self._folder.keep(name, json.dumps(answers[index]))
             self._progress(self._done + len(answers), total)
         self._done += len(jobs)
         return [Run.of(dict(changes), answers[index]) for index, (_, changes) in enumerate(jobs)]
