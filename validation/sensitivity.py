@@ -50,7 +50,8 @@ def six_by_six(batch: Batch) -> str:
 ## Diameter and hardening rate
 
 The paper's mix for this study is not published. The stand-in is the cylinder's Mohr–Coulomb mix at
-2200 kg/m³, with ω held at its value at deposition, so only the trends compare. Default settings.
+2200 kg/m³, with ω held at its value at deposition, so only the trends compare. Ours are with
+default settings, and lie below the independent `hex8` rows because `hex8` locks.
 
 {table(["Diameter (mm)", *map(str, DIAMETERS)], rows)}
 

@@ -30,10 +30,13 @@ def read_gcode(path: Path, text: str, unit: float | None, dwell_unit: float | No
     """`unit` holds until the file says G20 or G21. `dwell_unit` is that of G4 P."""
     machine = _Controller(unit or _MILLIMETRE, dwell_unit)
     for machine.line, line in enumerate(io.StringIO(text), 1):
-        code, comments = syntax.without_comments(line)
-        for comment in comments:
-            machine.read_comment(comment)
         try:
+            if plain := syntax.PLAIN_MOVE.fullmatch(line):
+                machine.go_straight(plain.groupdict())
+                continue
+            code, comments = syntax.without_comments(line)
+            for comment in comments:
+                machine.read_comment(comment)
             if words := syntax.words_of(code.upper()):
                 machine.execute(words)
         except UnknownText:
@@ -75,6 +78,12 @@ class _Controller:
         elif math.isnan(self.header_width[0]) and "idth" in comment.lower():
             self.header_width = syntax.header_width(comment) or self.header_width
 
+    def go_straight(self, words: dict[str, str | None]) -> None:
+        """A shortcut through `execute`, for nearly all lines of a long file."""
+        values = {letter: float(number) for letter, number in words.items() if number}
+        self.motion = values.pop("G")
+        self._move(values)
+
     def execute(self, words: list[tuple[str, str]]) -> None:
         values = {letter: float(number) for letter, number in words}
         if len(values) < len(words):
@@ -82,9 +91,6 @@ class _Controller:
             letters = [letter for letter, _ in words]
             if any(letters.count(letter) > 1 for letter in values if letter not in "GM"):
                 return self._execute_apart(words)
-        elif values.get("G") in (0, 1) and "M" not in values:
-            self.motion = values.pop("G")
-            return self._move(values)
         values.pop("G", None)
         values.pop("M", None)
         codes = [(letter, float(number)) for letter, number in words if letter in "GM"]

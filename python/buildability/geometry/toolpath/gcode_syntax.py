@@ -6,6 +6,11 @@ from collections.abc import Sequence
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]\d\d(?![\d.]))?"
 _WORD = re.compile(rf"([A-Z])\s*({_NUMBER})")
 _ONLY_WORDS = re.compile(rf"(?:\s*+[A-Z]\s*+(?>{_NUMBER}))*+\s*")
+PLAIN_MOVE = re.compile(
+    "G0?(?P<G>[01])"
+    + "".join(rf"(?: {letter}(?P<{letter}>-?(?:\d++\.?\d*+|\.\d++)))?+" for letter in "XYZEF")
+    + r"\s*"
+)
 _DECORATION = re.compile(r"\*\d+\s*$|^\s*/(?!/)|^\s*%.*|//.*|^\s*#[^\d<].*|^\s*#$")
 _COMMENT = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|;(.*)")
 _LINE_NUMBER = re.compile(r"^\s*N\d+\s*")
