@@ -67,7 +67,9 @@ class Printer:
         """The state at `end`, or short of it where an increment was cut, and the first yield."""
         state, first_yield = last.state, last.first_yield
         while state.progress < end:
-            count = math.ceil((end - state.progress) / self.steps.stride(state) - 0.25)
+            count = math.ceil(
+                (end - state.progress) / self.steps.stride(last.history, state) - 0.25
+            )
             goal = end if count <= 1 else state.progress + (end - state.progress) / count
             try:
                 step, trial = self._increment(state, goal)

@@ -28,7 +28,7 @@ class FixedSteps:
         regular = (math.floor(now * self._per_layer + 1e-6) + 1) / self._per_layer
         return min(regular, float(self._stops[self._stops > now + 1e-9][0]))
 
-    def stride(self, state: State) -> float:
+    def stride(self, history: Sequence[Step], state: State) -> float:
         return math.inf
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
@@ -70,7 +70,7 @@ class AdaptiveSteps:
         ]
         return min(float(ends[-1]) if len(ends) else end, stop)
 
-    def stride(self, state: State) -> float:
+    def stride(self, history: Sequence[Step], state: State) -> float:
         """The longest increment within a step. It costs no check of stability, and rarely a factor.
 
         The weight follows a sideways movement one increment late. That flatters a print more
@@ -80,8 +80,10 @@ class AdaptiveSteps:
             float(np.hypot(*field.T[:2]).max()) for field in (state.displacement, state.rate)
         )
         share = min(max(0.025 * (0.1 * self._width / (moved + 1e-12)) ** 2, 0.004), 0.025)
-        # High in a tall print, a small fraction of a layer no longer matters.
-        least = max(2 * self.shortest, 0.004 * (state.progress - 25) / self._refinement)
+        # High in a tall print a layer is a small part of the load, and less so with a wide margin.
+        margin = (history[-1].load_factor or 0) - 1 if history else 0
+        tall = min(max(0.05 * margin, 0.004), 0.15) * (state.progress - 25) / self._refinement
+        least = max(2 * self.shortest, tall)
         return max(share * self._width / self._refinement / (speed + 1e-12), least)
 
     def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
