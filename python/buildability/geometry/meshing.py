@@ -95,7 +95,7 @@ class ToolpathMesher:
         for run in runs:
             areas = np.zeros(self.schedule.layers)
             areas[[island.layer for island in run.islands]] = [i.area.area for i in run.islands]
-            weights.append(self._weight_factors(run.block, areas * shares))
+            weights.append(self._weight_factors(run.block, areas * shares, run.volumes))
         apart = len(self._islands) == sum(map(len, self.toolpath.beads))
         is_lone = apart and all(len(island.area.interiors) < 2 for island in self._islands)
         method = "swept" if is_lone else "extruded"
@@ -170,14 +170,17 @@ class ToolpathMesher:
             )
         areas = np.zeros(schedule.layers)
         areas[layers] = shapely.area(footprints)
-        return block, self._weight_factors(block, areas)
+        return block, self._weight_factors(block, areas, cell_volumes(block.nodes, block.cells))
 
-    def _weight_factors(self, block: Block, areas: Floats) -> Floats:
-        """They give each course exactly the weight of its beads, which cover these areas."""
-        meshed = np.bincount(block.first_layer, cell_volumes(block.nodes, block.cells))
+    def _weight_factors(self, block: Block, areas: Floats, volumes: Floats) -> Floats:
+        """They give each course exactly the weight of its beads, which cover these areas.
+
+        Its cells share that in proportion to `volumes`.
+        """
+        shares = volumes / np.bincount(block.first_layer, volumes)[block.first_layer]
         printed = np.r_[0, np.cumsum(areas * (self.schedule.tops - self.schedule.bottoms))]
         beads = printed[block.first_layer + block.layer_count] - printed[block.first_layer]
-        return beads / meshed[block.first_layer]
+        return beads * shares / cell_volumes(block.nodes, block.cells)
 
 
 def _without_overlaps(footprints: list[Geometry], schedule: Schedule) -> list[Geometry]:

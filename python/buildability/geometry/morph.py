@@ -9,11 +9,15 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from buildability.arrays import Floats, Integers
+from buildability.geometry.mesh import SPAN
 from buildability.geometry.outline import Outline, Points, plane
 from buildability.geometry.plans import AREA_TOLERANCE, IslandPlan
 
 # In bead widths: how far a cell's side may lie from the outline.
 _MISFIT = 0.08
+# A sloping face is really a flight of stairs, whose noses carry little. Against meshes of those
+# stairs, a smooth face is as strong if it is set back by this share of a step.
+_IDLE = 0.2
 
 
 class Morph:
@@ -45,10 +49,25 @@ class Morph:
         self.places, self._owners, self._stations, self.outline = places, owners, stations, outline
         return True
 
+    @property
+    def normals(self) -> Points:
+        """Inward, at the nodes on the outline."""
+        return self.outline.at(self._owners, self._stations)[1]
+
+    def narrowed(self, places: Points, normals: Points) -> Points:
+        """Every layer's nodes, with each face set back by what its stairs do not carry."""
+        steps = np.diff(places[:, self.plan.rim], axis=0)
+        below, above = (
+            np.abs((shift * normals.conj()).real)
+            for shift in (np.r_[steps[:1], steps], np.r_[steps, steps[-1:]])
+        )
+        depths = _IDLE * np.minimum((below + above) / 2, SPAN * self.outline.width)
+        return places + np.array([self._spread(shift) for shift in depths * normals])
+
     def _aligned(self, outline: Outline) -> tuple[Points, Integers, Floats]:
         """All nodes after the linear map that fits best, so that cells turn with a twist."""
         rim, moved = self.plan.rim, self.places
-        normals = self.outline.at(self._owners, self._stations)[1]
+        normals = self.normals
         for _ in range(3):
             there, inward = outline.at(*outline.nearest(moved[rim], normals))
             local = (moved - moved.mean()) / np.abs(moved - moved.mean()).max()

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from buildability.arrays import Floats, Integers
-from buildability.geometry.mesh import jacobians
+from buildability.geometry.mesh import cell_volumes, jacobians
 from buildability.geometry.morph import Morph
 from buildability.geometry.outline import Outline, Points, plane
 from buildability.geometry.plans import IslandPlan, Unsuited, plan_island
@@ -58,6 +58,7 @@ class Island:
 class Run:
     islands: list[Island]
     block: Block
+    volumes: Floats  # that each cell stands for, the noses of its stairs included
 
 
 def link_islands(footprints: list[Geometry], schedule: Schedule, width: float) -> list[Island]:
@@ -124,23 +125,30 @@ def _runs_of(
             plans[key] = plan_island(first.outline, resolution, marks)
         plan, last, places = plans[key], first, [plans[key].places]
         morph = Morph(plan, first.outline) if len(chain) > 1 else None
+        normals = [morph.normals] if morph else []
         for island in chain[1:]:
             assert morph
-            if island.distance(last) > _SAME:
+            has_moved = island.distance(last) > _SAME
+            if has_moved:
                 if not morph.advance(island.outline):
                     break
                 last = island
             places.append(morph.places)
+            normals.append(morph.normals if has_moved else normals[-1])
         # A cell may fold between two layers that are both sound. One of a single layer cannot.
         while True:
-            islands = chain[: len(places)]
-            block = _stacked(plan, np.array(places), islands, schedule, resolution)
+            islands, full = chain[: len(places)], np.array(places)
+            courses = _courses(full, islands, schedule, resolution)
+            block = whole = _stacked(plan, full, islands, courses, schedule, resolution)
+            if morph and np.diff(full, axis=0).any():
+                bearing = morph.narrowed(full, np.array(normals[: len(full)]))
+                block = _stacked(plan, bearing, islands, courses, schedule, resolution)
             if jacobians(block.nodes, block.cells, np.linspace(0, 1, 3)).min() > 0:
                 break
             if len(places) == 1:
                 raise Unsuited
             del places[len(places) // 2 :]
-        yield Run(islands, block)
+        yield Run(islands, block, cell_volumes(whole.nodes, whole.cells))
         chain = chain[len(places) :]
 
 
@@ -157,15 +165,10 @@ def _marks(chain: list[Island]) -> Points:
     return np.concatenate(found)
 
 
-def _stacked(
-    plan: IslandPlan,
-    places: Points,
-    islands: list[Island],
-    schedule: Schedule,
-    resolution: Resolution,
-) -> Block:
+def _courses(
+    places: Points, islands: list[Island], schedule: Schedule, resolution: Resolution
+) -> list[slice]:
     layers, first = np.array([island.layer for island in islands]), islands[0]
-    middles, thickness = (schedule.bottoms + schedule.tops)[layers] / 2, first.outline.thickness
     # A cell spans several layers only where they run on smoothly.
     unlike = np.zeros(len(layers), bool)
     kinks = np.abs(np.diff(places, 2, axis=0)).max(axis=1) > 0.1 * first.width
@@ -176,9 +179,21 @@ def _stacked(
         upper.area.difference(lower.area).area / (upper.area.length / 2) if moved else 0.0
         for lower, upper, moved in zip(islands, islands[1:], np.diff(places, axis=0).any(axis=1))
     ]
-    courses = resolution.courses(
-        schedule, layers, thickness, unlike, np.r_[0, overhangs], first.is_bridge
+    return resolution.courses(
+        schedule, layers, first.outline.thickness, unlike, np.r_[0, overhangs], first.is_bridge
     )
+
+
+def _stacked(
+    plan: IslandPlan,
+    places: Points,
+    islands: list[Island],
+    courses: list[slice],
+    schedule: Schedule,
+    resolution: Resolution,
+) -> Block:
+    layers = np.array([island.layer for island in islands])
+    middles = (schedule.bottoms + schedule.tops)[layers] / 2
     positions = Plan(plan.quads, lambda heights: _at_heights(plane(places), middles, heights))
     return stack(positions, schedule, layers, courses, resolution)
 
