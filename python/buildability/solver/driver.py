@@ -106,11 +106,14 @@ class Printer:
             system = self.system(stride.end, stride.frozen)
             step = Increment(system, self.law, self.density, start, stride.end, stride.ahead)
             try:
-                trial = self._newton.solve(step, self.poll)
+                trial = self._newton.solve(step, self.poll, is_patient=stride.lays_span)
                 if sideways(system.to_nodes(trial.unknowns)) > stride.most_sway:
                     raise NoEquilibrium
+                state = step.accept(trial)
                 state = replace(
-                    step.accept(trial), lags_until=max(start.lags_until, stride.lags_until)
+                    state,
+                    rate=0 * state.rate if stride.lays_span else state.rate,
+                    lags_until=max(start.lags_until, stride.lags_until),
                 )
                 return replace(
                     last, state=state, first_yield=last.first_yield or step.first_yield(trial)

@@ -50,13 +50,15 @@ class Newton:
             self._factor.close()
         self._factor = None
 
-    def solve(self, step: Increment, poll: Callable[[], None]) -> Trial:
+    def solve(self, step: Increment, poll: Callable[[], None], is_patient: bool = False) -> Trial:
         """Raises NoEquilibrium, or IntegrationFailure where the law is what stands in the way."""
         trial = self._first_trial(step)
         if self._factor:
             trial = self._iterate(step, trial, poll, is_fresh=False)
         # A mesh that follows the movement has no equilibrium past a collapse, and that shows soon.
-        for _ in range(_FEW_FACTORISATIONS if step.ahead else _MAX_FACTORISATIONS):
+        for _ in range(
+            _MAX_FACTORISATIONS if is_patient or not step.ahead else _FEW_FACTORISATIONS
+        ):
             if trial.error < self.tolerance:
                 break
             self.forget()

@@ -63,6 +63,7 @@ class Stride:
     lags_until: float = 0.0
     frozen: int = 0  # how many layers are held still
     margin: float | None = None  # a load factor that must be proved at its end
+    lays_span: bool = False  # which takes its whole sag at once, however short the increment
 
 
 class Strides:
@@ -118,7 +119,8 @@ class AdaptiveStrides(Strides):
         if (count := math.ceil((goal - now) / length - 0.25)) > 1:
             length = (goal - now) / count
             goal = course_end(self.course_ends, now + length / 2, now + length)
-        stride = Stride(goal, ahead, 3 * sway if ahead else math.inf)
+        lays_span = now + 1 in self.bridges
+        stride = Stride(goal, ahead, 3 * sway if ahead else math.inf, lays_span=lays_span)
         if goal == end or not ahead or not history:
             return stride
         has_set = np.searchsorted(self._set_at, self._schedule.time(now))
