@@ -26,13 +26,17 @@ def checked_volume(mesh):
 
 
 def bead_volume(layers):
-    outlines = (
-        shapely.MultiLineString(strokes).buffer(
-            15, cap_style="flat", join_style="mitre", mitre_limit=1.5
-        )
-        for strokes in layers
-    )
-    return sum(outline.area for outline in outlines) * 10e-9
+    """Less the noses of its stairs."""
+    style = {"cap_style": "flat", "join_style": "mitre", "mitre_limit": 1.5}
+    outlines = [shapely.MultiLineString(strokes).buffer(15, **style) for strokes in layers]
+    return (shapely.area(outlines).sum() - noses(outlines, 30)) * 10e-9
+
+
+def noses(outlines, width):
+    """A fifth of the treads' area. A ledge, wider than half a bead, is meshed as it is."""
+    treads = shapely.symmetric_difference(outlines[1:], outlines[:-1])
+    slopes = treads[shapely.is_empty(shapely.buffer(treads, -width / 4))]
+    return 0.2 * shapely.area(slopes).sum() * len(outlines) / (len(outlines) - 1)
 
 
 def bodies(mesh):
@@ -198,7 +202,8 @@ def test_real_files(name, layers, height, length, seconds, method):
     lines = shapely.linestrings(np.stack([moves.starts[:, :2], moves.ends[:, :2]], axis=1))
     boxes = shapely.buffer(lines, np.nan_to_num(moves.widths, nan=0.03) / 2)
     layer = np.ceil(moves.ends[:, 2] * 1e3 / height - 1e-6)
-    beads = sum(shapely.union_all(boxes[layer == k]).area for k in np.unique(layer)) * height / 1e3
+    outlines = [shapely.union_all(boxes[layer == k]) for k in np.unique(layer)]
+    beads = (shapely.area(outlines).sum() - noses(outlines, mesh.bead_width)) * height / 1e3
     print(f"{name}: mesh volume over the beads' {checked_volume(mesh) / beads:.4f}")
     assert mesh.method == method and checked_volume(mesh) == pytest.approx(beads, rel=0.03)
 

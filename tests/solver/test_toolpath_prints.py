@@ -97,6 +97,15 @@ def test_a_cone_fails_sooner_as_its_overhang_grows():
     assert layers[0] > layers[1] + 1 > layers[2] + 2
 
 
+@pytest.mark.parametrize("step", [8, pytest.param(4, marks=slow)])
+def test_a_slope_is_as_strong_as_the_stairs_that_are_printed(step):
+    layers = [[np.array([(0, step * k), (60, step * k)])] for k in range(12)]
+    case = case_for(gcode(layers, 10, 100), 40)
+    stairs = {"mesh.method": "voxel", "mesh.element": "hex20", "mesh.divisions": [1, 40 // step, 1]}
+    resolved = simulate(case.with_changes(stairs)).critical_layer
+    assert simulate(case).critical_layer == pytest.approx(resolved, rel=0.03)
+
+
 def wall(pauses, count=40):
     stroke, bead, height, speed, _ = PAPER["wall"]
     text = gcode([[stroke[:: (-1) ** k]] for k in range(count)], height, speed, pauses=pauses)
