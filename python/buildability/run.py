@@ -74,8 +74,7 @@ def simulate(
     with _stop_requests() as stop:
         runner = _Runner(case, stop, progress or (lambda done, total: None))
         keeper = _Keeper(folder, identity) if folder else None
-        runner.climb(ladder, start, keeper)
-        result = ladder.result()
+        result = runner.climb(ladder, start, keeper)
         if check_convergence:
             if keeper:
                 keeper.save_partial("The check of convergence has not finished.")
@@ -93,18 +92,17 @@ class _Runner:
     stop: threading.Event
     report: Callable[[float, int], None]
 
-    def climb(self, ladder: Ladder, start: Checkpoint | None, keeper: "_Keeper | None") -> None:
+    def climb(self, ladder: Ladder, start: Checkpoint | None, keeper: "_Keeper | None") -> Result:
+        def solve(mesh: PrintMesh, refinement: float) -> Result:
+            simulation = self.begin(mesh, refinement)
+            if start and start.mesh is mesh:
+                simulation.restore(start)
+            if keeper and not ladder.is_comparison:
+                keeper.follow(simulation, ladder.stored(), ladder.is_last)
+            return self.finish(simulation, keeper, ladder.is_comparison)
+
         try:
-            while ladder.mesh:
-                simulation = self.begin(ladder.mesh, ladder.refinement)
-                if start:
-                    simulation.restore(start)
-                if keeper and not ladder.is_comparison:
-                    keeper.follow(simulation, ladder.stored(), ladder.is_last)
-                start, result = None, None
-                with ladder.excusing():
-                    result = self.finish(simulation, keeper, ladder.is_comparison)
-                ladder.record(result)
+            return ladder.climb(solve)
         except KeyboardInterrupt:
             if keeper:
                 keeper.save_partial("The run was interrupted; --resume continues it.")

@@ -1,6 +1,7 @@
 """Runs a case on as few meshes as its answer needs, and estimates the error from them."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -109,7 +110,16 @@ class Ladder:
         """Whether no other mesh can overturn the present one."""
         return not self._climbs or self.refinement == FINE
 
-    def excusing(self) -> AbstractContextManager[None]:
+    def climb(self, solve: Callable[[PrintMesh, float], Result]) -> Result:
+        """`solve` runs a mesh at its refinement."""
+        while self.mesh:
+            result = None
+            with self._excusing():
+                result = solve(self.mesh, self.refinement)
+            self._record(result)
+        return self._result()
+
+    def _excusing(self) -> AbstractContextManager[None]:
         """The method may fail on a mesh that the verdict does not rest on."""
         has_fallen = self.refinement == FINE and self.rungs and self.rungs[-1].outcome != "stands"
         is_excused = self._climbs and (self.refinement == COARSE or has_fallen)
@@ -119,7 +129,7 @@ class Ladder:
             else nullcontext()
         )
 
-    def record(self, result: Result | None) -> None:
+    def _record(self, result: Result | None) -> None:
         """None for a run that was excused."""
         if result:
             limits = Limits.of(result._mesh, self.case.solver.deformation_limit)
@@ -144,7 +154,7 @@ class Ladder:
             with suppress(InputError):
                 self._go_to(FINE)
 
-    def result(self) -> Result:
+    def _result(self) -> Result:
         assert self._best
         error = self._error()
         meshes = [

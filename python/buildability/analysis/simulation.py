@@ -123,7 +123,7 @@ class Simulation:
     def _frame(self) -> Frame:
         printer, state, mode = self.printer, self.progress.state, self.progress.mode
         column, nothing = printer.law.hardening_column, np.zeros(state.stress.shape[:2])
-        mobilised = printer.mobilised(state)
+        mobilised = printer.mobilised(state, printer.ages(state))
         mean_stress = printer.body.element.weights @ state.stress / MANDEL
         by_cell = (
             mean_stress[:, [0, 1, 2, 3, 5, 4]],

@@ -19,15 +19,13 @@ def sagging_span(
     """Its layer, place and sag, and whether it is what fails. `end` is where the print stops."""
     if not mesh.ties:
         return None
-    ties, births = mesh.ties, np.full(len(mesh.nodes), mesh.schedule.layers)
-    np.minimum.at(births, mesh.cells, mesh.first_layer[:, None])
-    overhangs, born = ties.overhangs(mesh.nodes), births[ties.followers]
+    ties = mesh.ties
+    overhangs, born = ties.overhangs(mesh.nodes), mesh.births[ties.followers]
     spanning = np.flatnonzero(ties.spanning(mesh.nodes, mesh.bead_width) & (born <= end))
     if not (len(spanning) and frames):
         return None
     frame = next((frame for frame in frames if frame.layer >= end), frames[-1])
-    drops = -frame.displacement[:, 2]
-    sags = (drops[ties.followers] - ties.leads @ drops)[spanning]
+    sags = ties.sags(frame.displacement)[spanning]
     young = spanning[born[spanning] > end - _YOUNG]
     worst, fails = spanning[sags.argmax()], False
     if outcome == "deformation-limit":

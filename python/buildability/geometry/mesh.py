@@ -46,6 +46,10 @@ class Ties:
         """The followers that could fall."""
         return (self.holds == Ties.FREE) & (self.overhangs(nodes) > SPAN * bead_width)
 
+    def sags(self, displacement: Floats) -> Floats:
+        """How far each follower hangs below what holds it."""
+        return self.leads @ displacement[:, 2] - displacement[self.followers, 2]
+
 
 @dataclass(frozen=True)
 class PrintMesh:
@@ -72,6 +76,13 @@ class PrintMesh:
     def levels(self) -> Floats:
         """Each node's height, were the layers flat."""
         return self.nodes[:, 2] - (0 if self.lifts is None else self.lifts)
+
+    @property
+    def births(self) -> Integers:
+        """The layer, from zero, with which each node is born."""
+        births = np.full(len(self.nodes), self.schedule.layers)
+        np.minimum.at(births, self.cells, self.first_layer[:, None])
+        return births
 
     @property
     def on_bed(self) -> Flags:

@@ -10,8 +10,7 @@ from buildability.geometry.mesh import PrintMesh
 class Activation:
     def __init__(self, mesh: PrintMesh) -> None:
         self.on_bed = mesh.on_bed
-        self._birth = np.full(len(mesh.nodes), mesh.schedule.layers)
-        np.minimum.at(self._birth, mesh.cells, mesh.first_layer[:, None])
+        self._birth = mesh.births
         birth = np.where(self.on_bed, -1, self._birth)
         self._carrier = _carriers(mesh, birth)
         self._ties, self._nodes = mesh.ties, mesh.nodes
@@ -40,9 +39,8 @@ class Activation:
         """How far each printed node under a span hangs below its nearest support."""
         if not self._ties:
             return np.empty(0)
-        followers, drops = self._ties.followers, -displacement[:, 2]
-        hanging = self._is_spanning & (self._birth[followers] < progress)
-        return (drops[followers] - self._ties.leads @ drops)[hanging]
+        hanging = self._is_spanning & (self._birth[self._ties.followers] < progress)
+        return self._ties.sags(displacement)[hanging]
 
     def carry(self, field: Floats, progress: float) -> Floats:
         """The nodal field, with each unborn node following the printed surface below it.

@@ -71,13 +71,9 @@ class Printer:
         reached, is_calm, is_frozen = last, True, False
         while is_calm and reached.state.progress < end:
             stride = self.steps.strides.first(last.history, reached.state, end)
-            thawed = replace(stride, frozen=0)
-            stride = stride if may_freeze else thawed
+            stride = stride if may_freeze else replace(stride, frozen=0)
             try:
-                after = self._increment(reached, stride)
-                is_calm = self._is_calm(after, stride)
-                if stride.frozen and not is_calm:
-                    after = self._increment(reached, stride := thawed)
+                reached, is_calm, is_frozen = self._advance(reached, stride)
             except (NoEquilibrium, AnalysisError):
                 if is_frozen or stride.frozen:
                     return self._equilibrate(last, end, may_freeze=False)
@@ -85,8 +81,16 @@ class Printer:
                     raise
                 # The print may have failed by another criterion already: check that first.
                 break
-            reached, is_frozen = after, bool(stride.frozen)
         return reached
+
+    def _advance(self, last: Progress, stride: Stride) -> tuple[Progress, bool, bool]:
+        """One increment, whether it needs no check, and whether it holds layers frozen."""
+        after = self._increment(last, stride)
+        is_calm = self._is_calm(after, stride)
+        if stride.frozen and not is_calm:
+            # A check needs every layer free.
+            return self._increment(last, replace(stride, frozen=0)), False, False
+        return after, is_calm, bool(stride.frozen)
 
     def _is_calm(self, after: Progress, stride: Stride) -> bool:
         state = after.state
@@ -146,19 +150,20 @@ class Printer:
         tangent = tangent_of(self.system(state.progress), self.law, state)
         return assess(tangent, state.progress, tolerance, guess, self.record_eigenvalues, self.poll)
 
-    def mobilised(self, state: State) -> Floats | None:
+    def ages(self, state: State) -> Floats:
+        return point_ages(self.system(state.progress), state.progress)
+
+    def mobilised(self, state: State, ages: Floats) -> Floats | None:
         """η at each integration point, where the law defines it."""
         if self.law.hardening_column is None:
             return None
-        ages = point_ages(self.system(state.progress), state.progress)
         return self.mobilisation(state.internal[..., self.law.hardening_column], ages)
 
     def _record(self, state: State, stability: Stability) -> Step:
-        body, schedule = self.body, self.body.mesh.schedule
+        body, schedule, ages = self.body, self.body.mesh.schedule, self.ages(state)
         moved = state.displacement[body.activation.printed_nodes(state.progress)]
-        mobilised, reserve = self.mobilised(state), None
+        mobilised, reserve = self.mobilised(state, ages), None
         if self.steps.adaptive:
-            ages = point_ages(self.system(state.progress), state.progress)
             used = MOST_RESERVE - reserves(self.law, state.stress, state.internal, ages)
             reserve = MOST_RESERVE - body.largest(used)
         return Step(

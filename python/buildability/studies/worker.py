@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -75,9 +76,17 @@ def _serve() -> None:
 
     from buildability.analysis.ladder import Ladder
     from buildability.analysis.simulation import Simulation
-    from buildability.case.load import validate
+    from buildability.case.load import Case, validate
     from buildability.geometry.build import mesher_for
+    from buildability.geometry.mesh import PrintMesh
+    from buildability.results.result import Result
     from buildability.solver.fenics import MPI
+
+    def solve(case: Case, mesh: PrintMesh, refinement: float) -> Result:
+        simulation = Simulation(case, mesh, MPI.COMM_SELF, refinement)
+        if any(os.getppid() != parent for _ in simulation.run()):
+            sys.exit()
+        return simulation.result()
 
     for line in sys.stdin:
         document, path, finest = json.loads(line)
@@ -85,15 +94,7 @@ def _serve() -> None:
             case = validate(document, Path(path))
             ladder = Ladder(case, mesher_for(case), is_one_of_many=True, finest=finest)
             ladder.start()
-            while ladder.mesh:
-                simulation = Simulation(case, ladder.mesh, MPI.COMM_SELF, ladder.refinement)
-                result = None
-                with ladder.excusing():
-                    if any(os.getppid() != parent for _ in simulation.run()):
-                        return
-                    result = simulation.result()
-                ladder.record(result)
-            answer: dict[str, Any] = {"summary": ladder.result().summary()}
+            answer: dict[str, Any] = {"summary": ladder.climb(partial(solve, case)).summary()}
         except (InputError, AnalysisError) as error:
             answer = {"error": str(error)}
         print(json.dumps(answer), file=answers, flush=True)
