@@ -24,6 +24,8 @@ _ORDER = {"swept": 2.0, "extruded": 1.4, "voxel": 1.0}
 # No estimate is trusted below the first. Above the second it may not decide a verdict, and above
 # the third it is worth a finer mesh even for the layer, if so few cells have been printed.
 _LEAST_ERROR, _TOLERATED, _POOR, _FEW_CELLS = 0.01, 0.015, 0.03, 1200
+# Notches can fool the estimate: the usual mesh has flattered a braced box by this much, unseen.
+_NOTCHED = 0.05
 # A crushed base is where meshes differ most. The coarse one must leave the first of these
 # reserves of strength, and the usual one the second.
 _AMPLE, SCANT = 1.2, 1.03
@@ -181,21 +183,27 @@ class Ladder:
 
     def _spare_height(self) -> float:
         """By what share the print could be higher, less the mesh's error where that matters."""
-        last, error = self.rungs[-1], self._change("reach") or 0
+        last, error = self.rungs[-1], self._height_error()
         spare = last.reach - 1 - error * (error > _TOLERATED)
         is_scant = last.outcome == "stands" and last.strength_reserve < SCANT
         return min(spare, last.strength_reserve - SCANT) if is_scant else spare
 
     def _wants_finer(self) -> bool:
         assert self._best
-        last, mesh, error = self.rungs[-1], self._best._mesh, self._change("reach") or 0
+        last, mesh, error = self.rungs[-1], self._best._mesh, self._height_error()
         is_small = int((mesh.first_layer < (last.critical_layer or math.inf)).sum()) < _FEW_CELLS
         if last.outcome != "stands":
-            return is_small and error > _POOR
+            return is_small and (self._change("reach") or 0) > _POOR
         is_close = error > _TOLERATED and last.reach < 1 + error
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None
         return is_close or (is_small and is_strained)
+
+    def _height_error(self) -> float:
+        assert self._best
+        mesh, is_usual = self._best._mesh, self._climbs and self.rungs[-1].refinement == USUAL
+        has_notches = mesh.method == "extruded" or bool(mesh.ties)
+        return max(self._change("reach") or 0, _NOTCHED * (is_usual and has_notches))
 
     def _change(self, measure: str) -> float | None:
         """The share by which this would still change on ever finer meshes, after Richardson."""
@@ -212,7 +220,7 @@ class Ladder:
         if len(self.rungs) == 1:
             return _COARSE_ERROR if self._climbs and self.rungs[0].refinement == COARSE else None
         both_stand = all(rung.outcome == "stands" for rung in self.rungs)
-        change = self._change("load_factor" if both_stand else "reach")
+        change = self._change("load_factor") if both_stand else self._height_error()
         return None if change is None else max(change, _LEAST_ERROR)
 
     def _words(self, error: float | None) -> str:
