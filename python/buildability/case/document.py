@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from buildability.case.fields import plain_word
 from buildability.errors import InputError
 from buildability.files.text import read_text
 
@@ -40,6 +41,7 @@ def read_document(path: Path, including: tuple[Path, ...] = ()) -> Document:
     if not isinstance(name, str) or "\0" in name:
         raise InputError(f"{path}: include: expected a file name in quotes")
     other = path.parent / name
+    other = other if other.exists() else published_mixes().get(str(plain_word(name)), other)
     included = anchor_files(read_document(other, (*including, path.resolve())), other.parent)
     for section, entries in document.items():
         if isinstance(entries, dict) and isinstance(included.get(section), dict):
@@ -49,6 +51,28 @@ def read_document(path: Path, including: tuple[Path, ...] = ()) -> Document:
         else:
             included[section] = entries
     return included
+
+
+def published_mixes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("mixes").glob("*.toml"))}
+
+
+def read_mix(mix: str | PathLike[str]) -> Document:
+    """The [material] of a file, of a calibration's folder, or of a published mix by its name."""
+    path, published = Path(mix), published_mixes()
+    path = path / "material.toml" if (path / "material.toml").is_file() else path
+    if not path.is_file():
+        if (name := str(plain_word(str(mix)))) not in published:
+            raise InputError(
+                f'--mix: "{mix}" is neither a file nor a published mix: {", ".join(published)}'
+            )
+        path = published[name]
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        raise InputError(f"--mix: {path} is a lab file; `buildability calibrate` makes a mix of it")
+    material = anchor_files(read_document(path), path.parent).get("material")
+    if not isinstance(material, dict):
+        raise InputError(f"--mix: {path} has no [material] section")
+    return material
 
 
 def anchor_files(document: Document, folder: Path) -> Document:

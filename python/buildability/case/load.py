@@ -1,6 +1,5 @@
 """Validates a whole case, and words what is wrong with it."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,7 +10,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from buildability.case import plausible
-from buildability.case.document import Document, anchor_files, read_document, with_changes
+from buildability.case.document import (
+    Document,
+    anchor_files,
+    published_mixes,
+    read_document,
+    read_mix,
+    with_changes,
+)
 from buildability.case.fields import Refusal, Section, plain_word
 from buildability.case.materials import Elastic, Material, MohrCoulomb, UserLaw, VonMises
 from buildability.case.sections import (
@@ -59,34 +65,48 @@ class Case:
         return validate(with_changes(self._document, changes), self.path)
 
 
-def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
+def load_case(
+    path: str | PathLike[str],
+    changes: Mapping[str, Any] | None = None,
+    *,
+    mix: str | PathLike[str] | None = None,
+) -> Case:
     """Reads and checks a case file, with `changes` as for `Case.with_changes`.
+
+    `mix`, a file or the name of a published one, replaces its [material]. With that, `path` may be
+    a printer's file itself, whose beads are then taken to be rounded.
 
     Raises InputError, which names the file, the key and the cause.
     """
-    return validate(with_changes(read_case_document(Path(path)), changes or {}), Path(path))
+    material = {} if mix is None else {"material": read_mix(mix)}
+    document = read_case_document(Path(path), has_mix=bool(material)) | material
+    return validate(with_changes(document, changes or {}), Path(path))
 
 
-def read_case_document(path: Path) -> Document:
-    """Says what was meant where the file is a printer's, and no case."""
+def read_case_document(path: Path, has_mix: bool = False) -> Document:
+    """That of a case, or of a printer's file whose mix comes from elsewhere."""
     try:
         return read_document(path)
     except InputError:
         if path.suffix.lower() in ("", ".toml") or not path.is_file():
             raise
-        raise InputError(
-            f"{path}: this is no case file. To run a toolpath, give a case that names it and the "
-            f'mix:\n\n  include = "material.toml"\n  [geometry]\n  shape = "toolpath"\n'
-            f"  file = {json.dumps(path.name)}\n\n"
-            "`buildability inspect` reads a toolpath by itself, and `buildability calibrate` "
-            "makes material.toml from lab files"
-        ) from None
+    if has_mix:
+        return _naming(path) | {"printing": {"bead_shape": "rounded"}}
+    raise InputError(
+        f"{path}: this is no case file. To run a toolpath, add --mix with the material.toml that "
+        f"`buildability calibrate` makes of your lab data, or with a published mix: "
+        f"{', '.join(published_mixes())}"
+    )
+
+
+def _naming(toolpath: Path) -> Document:
+    return {"geometry": {"shape": "toolpath", "file": str(toolpath.absolute())}}
 
 
 def toolpath_document(path: Path, changes: Mapping[str, Any]) -> Document:
     """That of a case, or one that only names this bare toolpath."""
-    bare = {"geometry": {"shape": "toolpath", "file": str(path.absolute())}}
-    return with_changes(read_document(path) if path.suffix.lower() == ".toml" else bare, changes)
+    is_case = path.suffix.lower() == ".toml"
+    return with_changes(read_document(path) if is_case else _naming(path), changes)
 
 
 def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[ToolpathFile, Printing]:

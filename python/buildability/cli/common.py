@@ -16,7 +16,16 @@ from buildability.errors import InputError
 if TYPE_CHECKING:
     from buildability.case.load import Case
 
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, in TOML.")]
+CaseFile = Annotated[
+    Path, typer.Argument(metavar="CASE", help="A case file, in TOML; or a printer's, with --mix.")
+]
+Mix = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME-OR-FILE",
+        help="A material.toml, or a published mix that `buildability example` lists.",
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -67,10 +76,10 @@ def read_changes(settings: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in assignments(settings, "--set").items()}
 
 
-def read_case(path: Path, settings: list[str] | None) -> "Case":
+def read_case(path: Path, settings: list[str] | None, mix: str | None) -> "Case":
     from buildability.case.load import load_case
 
-    return load_case(path, read_changes(settings))
+    return load_case(path, read_changes(settings), mix=mix)
 
 
 def output_folder(out: Path | None, source: Path, kind: str) -> Path:

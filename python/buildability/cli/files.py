@@ -14,11 +14,17 @@ def example(
     name: Annotated[str | None, typer.Argument(help="The case to write out.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
 ) -> None:
-    """List the bundled cases, or write one out with the files that it needs."""
+    """List the bundled cases and mixes, or write one out with the files that it needs."""
+    from buildability.case.document import published_mixes
+
     folder = machine.data_folder("cases")
     cases = {path.stem: tomllib.loads(path.read_text())["title"] for path in folder.glob("*.toml")}
     cases |= {path.stem: path.read_text().partition("\n")[0] for path in folder.glob("*.csv")}
-    cases = dict(sorted(cases.items()))
+    mixes = published_mixes()
+    cases = dict(sorted(cases.items())) | {
+        stem: f"For --mix: {tomllib.loads(path.read_text())['material']['published']}"
+        for stem, path in mixes.items()
+    }
     if name is None:
         for stem, title in cases.items():
             print(f"{stem:24}{title}")
@@ -27,7 +33,8 @@ def example(
     if name not in cases:
         raise InputError(f'there is no example "{name}"{did_you_mean(name, cases)}')
     # A case's own files share its name.
-    files = {out / source.name: source.read_bytes() for source in folder.glob(f"{name}.*")}
+    sources = [mixes[name]] if name in mixes else folder.glob(f"{name}.*")
+    files = {out / source.name: source.read_bytes() for source in sources}
     try:
         for target, data in files.items():
             if target.exists() and target.read_bytes() != data:

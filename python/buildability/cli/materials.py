@@ -10,6 +10,7 @@ import typer
 from buildability.cli.common import (
     CaseFile,
     Json,
+    Mix,
     Out,
     Settings,
     answer,
@@ -29,11 +30,12 @@ def point(
     ] = None,
     confinement: Annotated[str, typer.Option(help="The triaxial cell's pressure.")] = "5 kPa",
     strain: Annotated[float, typer.Option(help="The strain at which each test ends.")] = 0.25,
+    mix: Mix = None,
     settings: Settings = None,
     out: Out = None,
 ) -> None:
     """Run uniaxial, triaxial and shear tests on the case's material."""
-    case = read_case(path, settings)
+    case = read_case(path, settings, mix)
     ages = [units.option(text, units.TIME, "--age") for text in age or ["0 s"]]
     pressure = units.option(confinement, units.STRESS, "--confinement")
     if not 0 < strain <= 1:
@@ -63,11 +65,12 @@ def export(
     to: Annotated[
         str, typer.Option(metavar="HOST", help="abaqus, calculix, code-aster or opengeosys.")
     ],
+    mix: Mix = None,
     settings: Settings = None,
     out: Out = None,
 ) -> None:
     """Write the case as another code's input deck, or as its material block."""
-    case = read_case(path, settings)
+    case = read_case(path, settings, mix)
 
     from buildability.export.constants import UNITS
     from buildability.export.hosts import export_case

@@ -8,6 +8,7 @@ import typer
 from buildability.cli.common import (
     CaseFile,
     Json,
+    Mix,
     Out,
     Settings,
     answer,
@@ -20,6 +21,7 @@ from buildability.cli.common import (
 
 def run(
     path: CaseFile,
+    mix: Mix = None,
     settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
@@ -37,7 +39,7 @@ def run(
     ] = False,
 ) -> None:
     """Simulate a print until it fails or is complete."""
-    case = read_case(path, settings)
+    case = read_case(path, settings, mix)
 
     from buildability.run import simulate
 

@@ -10,6 +10,7 @@ import typer
 from buildability.cli.common import (
     CaseFile,
     Json,
+    Mix,
     Out,
     Settings,
     answer,
@@ -35,13 +36,14 @@ def sweep(
             help='As in printing.layer_time="10,20,40 s". Repeat it for a grid.',
         ),
     ],
+    mix: Mix = None,
     settings: Settings = None,
     workers: Workers = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Run every combination of some values, to a table and a map."""
-    case = read_case(path, settings)
+    case = read_case(path, settings, mix)
     grid = {key: _values(text) for key, text in assignments(vary, "--vary").items()}
 
     from buildability.studies import sweeps
@@ -68,13 +70,14 @@ def scatter(
     ] = None,
     samples: Annotated[int, typer.Option(help="How many to draw.")] = 50,
     seed: Annotated[int, typer.Option(help="The same seed draws the same samples.")] = 0,
+    mix: Mix = None,
     settings: Settings = None,
     workers: Workers = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Show what the scatter of the mix does: a fixed band, or the probability of failure."""
-    case, distributions = read_case(path, settings), assignments(vary, "--vary")
+    case, distributions = read_case(path, settings, mix), assignments(vary, "--vary")
 
     from buildability.studies import scattering
 
@@ -98,13 +101,14 @@ def limit(
         typer.Option(metavar="LOW HIGH", help='The range to search, as in "5 s" "10 min".'),
     ] = None,
     margin: Annotated[str, typer.Option(help="How much more weight the print must carry.")] = "10%",
+    mix: Mix = None,
     settings: Settings = None,
     workers: Workers = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Find the shortest layer time, or the narrowest bead, at which the whole print stands."""
-    case = read_case(path, settings)
+    case = read_case(path, settings, mix)
 
     from buildability.studies import limits
 
