@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from buildability.case.load import Case
 from buildability.case.materials import BuiltInLaw
 from buildability.case.sections import Wall
+from buildability.geometry.section import bead_section
 from buildability.results.result import Outcome
 from buildability.solver.history import Limits, Step
-from buildability.solver.state import GRAVITY
 
 type Indicators = dict[str, float | None]
 
@@ -56,9 +56,6 @@ def closed_form(case: Case) -> float | None:
     if not (isinstance(case.geometry, Wall) and isinstance(mix, BuiltInLaw)):
         return None
     assert printing.bead_width and printing.layer_height
-    width = printing.bearing_width(printing.bead_width)
-    bending = (
-        float(mix.young_modulus(mix.initial_age)) * width**3 / (12 * (1 - mix.poisson_ratio**2))
-    )
-    weight = mix.density * GRAVITY * printing.bead_width
-    return 1.98635 * (bending / weight) ** (1 / 3) / printing.layer_height
+    section = bead_section(case, printing.bead_width, printing.layer_height)
+    share = section.bearing / section.weighing
+    return mix.buckling_height(section.bearing) * share ** (1 / 3) / printing.layer_height

@@ -27,6 +27,7 @@ from buildability.material.interface import Behaviour
 
 type Properties = dict[str, float | Curve]
 
+GRAVITY = 9.81
 DEFAULT_TRANSITION = math.radians(26)
 
 
@@ -38,6 +39,9 @@ class Mix(Section):
     tested_from: Age | None = None
     tested_up_to: Duration | None = None
     warnings: tuple[str, ...] = ()  # a calibration's, which every result repeats
+    published: str | None = None  # the source of a mix that is not the user's own
+    assumptions: tuple[str, ...] = ()  # what a calibration could not measure
+    uncertainty: dict[str, str] = Field(default_factory=dict)  # as `scatter` takes it
 
     def curves(self) -> dict[str, Curve]:
         """The values that may age, by key."""
@@ -98,6 +102,11 @@ class BuiltInLaw(Mix):
             "material.young_modulus", self.young_modulus, self.initial_age
         )
 
+    def buckling_height(self, thickness: float) -> float:
+        """Of a long wall, were it elastic and did not age (Suiker 2018)."""
+        stiffness = float(self.young_modulus(self.initial_age)) / (1 - self.poisson_ratio**2)
+        return 1.98635 * (stiffness * thickness**2 / (12 * self.density * GRAVITY)) ** (1 / 3)
+
     def _constants(self) -> dict[str, float]:
         return {}
 
@@ -141,6 +150,14 @@ class HardeningLaw(BuiltInLaw):
         # First yield may come as early as it likes, and cannot exceed this one.
         key = self.strength_keys[1]
         plausible.STRENGTH.check_curve(f"material.{key}", getattr(self, key), self.initial_age)
+
+    def yielding_height(self) -> float:
+        """Of a fresh column whose base starts to yield."""
+        stress = float(getattr(self, self.strength_keys[0])(self.initial_age))
+        return stress * self._to_compression() / (self.density * GRAVITY)
+
+    def _to_compression(self) -> float:
+        return 1.0
 
     def _strengths(self, ages: Floats) -> list[Floats]:
         return [getattr(self, key)(ages) for key in self.strength_keys]
@@ -196,6 +213,9 @@ class MohrCoulomb(HardeningLaw):
         if self.friction_angle == 0:
             return 0.0
         return 0.25 * float(self.initial_cohesion(0.0)) / math.tan(self.friction_angle)
+
+    def _to_compression(self) -> float:
+        return 2 * math.cos(self.friction_angle) / (1 - math.sin(self.friction_angle))
 
     @model_validator(mode="after")
     def _check_angles(self) -> Self:

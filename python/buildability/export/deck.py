@@ -5,9 +5,9 @@ from itertools import batched
 
 import numpy as np
 
+from buildability.case.materials import GRAVITY
 from buildability.export.constants import UNITS, Constants, number
-from buildability.geometry.mesh import PrintMesh, Ties, hexahedron_order
-from buildability.solver.state import GRAVITY
+from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, hexahedron_order
 from buildability.toolpath.schedule import PAUSE
 
 # In CalculiX the name says which library to load, and in which convention to call it.
@@ -49,7 +49,7 @@ def staged_deck(mesh: PrintMesh, constants: Constants, host: str, steps_per_laye
     options = "NLGEOM, INC=1000"
     if host == "abaqus" and not constants.symmetric:
         options += ", UNSYMM=YES"
-    schedule = mesh.schedule
+    schedule, volumes = mesh.schedule, cell_volumes(mesh.nodes, mesh.cells)
     ends = [*schedule.births[layers[1:]], schedule.duration]
     for layer, end in zip(layers, ends):
         printing = schedule.time(layer + 1) - schedule.births[layer]
@@ -58,7 +58,8 @@ def staged_deck(mesh: PrintMesh, constants: Constants, host: str, steps_per_laye
         lines += [f"** Layer {layer + 1}", f"*STEP, {options}"]
         lines += _static(printing if paused else printing + wait, steps_per_layer)
         lines += _activation(layer, layers)
-        gravity = GRAVITY * mesh.weight_factor[mesh.first_layer == layer].mean()
+        own = mesh.first_layer == layer
+        gravity = GRAVITY * float(np.average(mesh.weight_factor[own], weights=volumes[own]))
         lines += ["*DLOAD", f"{_set(layer)}, GRAV, {number(gravity)}, 0., 0., -1."]
         lines += [*_output(host), "*END STEP"]
         if paused:

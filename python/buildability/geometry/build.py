@@ -1,5 +1,6 @@
 """From a case to its meshes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -9,9 +10,10 @@ import numpy as np
 
 from buildability.case.fields import Refusal
 from buildability.case.load import Case, blaming
-from buildability.case.sections import ToolpathFile
+from buildability.case.sections import Cylinder, ToolpathFile
 from buildability.geometry.mesh import PrintMesh
 from buildability.geometry.resolution import Resolution
+from buildability.geometry.section import bead_section
 from buildability.geometry.shapes import mesh_shape
 from buildability.toolpath.schedule import Schedule
 
@@ -59,7 +61,8 @@ def _mesh_built_in(case: Case, resolution: Resolution) -> PrintMesh:
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")
     layer_time = printing.time_for(shape.path_length)
     schedule = Schedule.steady(printing.layers, layer_time, printing.layer_height)
-    width = printing.bearing_width(printing.bead_width)
-    block = mesh_shape(shape, width, schedule, resolution)
-    weight_factor = np.full(len(block.cells), printing.bead_width / width)
-    return PrintMesh(*block, weight_factor, schedule, printing.bead_width, "swept")
+    radius = shape.radius if isinstance(shape, Cylinder) else math.inf
+    section = bead_section(case, printing.bead_width, printing.layer_height, [radius])
+    block = mesh_shape(shape, section.bearing, schedule, resolution)
+    weights = np.full(len(block.cells), section.weighing / section.bearing)
+    return PrintMesh(*block, weights, schedule, printing.bead_width, "swept", section.warnings)

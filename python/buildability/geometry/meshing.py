@@ -1,5 +1,6 @@
 """Gives a toolpath a body-fitted mesh, or else voxels."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -16,6 +17,7 @@ from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, jacobians
 from buildability.geometry.plans import Unsuited
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.runs import Island, Run, link_islands, mesh_runs
+from buildability.geometry.section import bead_section
 from buildability.geometry.stack import Block, join
 from buildability.geometry.ties import Tying
 from buildability.toolpath.beads import Geometry
@@ -39,20 +41,27 @@ class ToolpathMesher:
         assert isinstance(case.geometry, ToolpathFile)
         if not toolpath.width_is_known:
             name = toolpath.moves.path.name
-            raise Refusal("printing.bead_width", f"missing, and {name} gives none")
+            raise Refusal(
+                "printing.bead_width",
+                f'missing, and {name} gives none. Give it as in --set printing.bead_width="40 mm"',
+            )
         self.case, self.toolpath = case, toolpath
         self.lintels = case.geometry.spans == "lintel"
         self.schedule = toolpath.schedule(case.printing)
         case.material.check_ageing(self.schedule.duration)
-        self.width = case.printing.bearing_width(toolpath.bead_width)
+        height = float(np.median(toolpath.tops - toolpath.bottoms))
+        radii = _ring_radii(toolpath) if case.printing.bead_shape == "rounded" else [math.inf]
+        self._section = bead_section(case, toolpath.bead_width, height, radii)
+        self.width = self._section.bearing
         self.parts, spans = find_parts(toolpath, self.lintels)
         self._relief, self._bonds = (
             None if toolpath.bed is None else Relief(toolpath),
             find_bonds(toolpath),
         )
         self.warnings = (*toolpath.moves.warnings, *spans, *self._bonds.warnings)
+        self.warnings += self._section.warnings
         self._footprints = _without_overlaps(toolpath.footprints, self.schedule)
-        self._bearing = self._narrowed(self._footprints)
+        self._bearing = self._narrowed(self._footprints, self.width)
         self._islands = link_islands(self._bearing, self.schedule, self.width)
 
     def mesh(self, resolution: Resolution) -> PrintMesh:
@@ -80,8 +89,8 @@ class ToolpathMesher:
             )
         return replace(mesh, nodes=nodes, lifts=lifts)
 
-    def _narrowed(self, footprints: list[Geometry]) -> list[Geometry]:
-        margin = (self.toolpath.bead_width - self.width) / 2
+    def _narrowed(self, footprints: list[Geometry], width: float) -> list[Geometry]:
+        margin = (self.toolpath.bead_width - width) / 2
         return [f.buffer(-margin, join_style="mitre") for f in footprints] if margin else footprints
 
     def _fitted(self, resolution: Resolution) -> PrintMesh:
@@ -90,7 +99,8 @@ class ToolpathMesher:
         runs = mesh_runs(self._islands, self.schedule, resolution)
         block = join([run.block for run in runs])
         resolution.check_size(len(block.cells))
-        shares = shapely.area(self._footprints) / np.maximum(shapely.area(self._bearing), 1e-300)
+        weighing = self._narrowed(self._footprints, self._section.weighing)
+        shares = shapely.area(weighing) / np.maximum(shapely.area(self._bearing), 1e-300)
         weights = []
         for run in runs:
             areas = np.zeros(self.schedule.layers)
@@ -157,7 +167,7 @@ class ToolpathMesher:
                 f"{self.toolpath.moves.path}: voxels cannot hold lintels, nor parts that are "
                 "printed one after the other and then joined"
             )
-        bearing = self._narrowed(footprints)
+        bearing = self._narrowed(footprints, self.width)
         block = mesh_voxels(bearing, layers, self.width, schedule, resolution)
         volume = shapely.area(bearing) @ (schedule.tops - schedule.bottoms)[layers]
         counts = np.unique([block.first_layer, block.layer_count], axis=1)[1]
@@ -169,7 +179,7 @@ class ToolpathMesher:
                 "mesh.refinement", "the voxels are too coarse to hold this print together; raise it"
             )
         areas = np.zeros(schedule.layers)
-        areas[layers] = shapely.area(footprints)
+        areas[layers] = shapely.area(self._narrowed(footprints, self._section.weighing))
         return block, self._weight_factors(block, areas, cell_volumes(block.nodes, block.cells))
 
     def _weight_factors(self, block: Block, areas: Floats, volumes: Floats) -> Floats:
@@ -181,6 +191,26 @@ class ToolpathMesher:
         printed = np.r_[0, np.cumsum(areas * (self.schedule.tops - self.schedule.bottoms))]
         beads = printed[block.first_layer + block.layer_count] - printed[block.first_layer]
         return beads * shares / cell_volumes(block.nodes, block.cells)
+
+
+def _ring_radii(toolpath: Toolpath) -> list[float]:
+    """The least and the greatest radius in a dozen layers. Infinite, but for convex rings."""
+    width, curvatures = toolpath.bead_width, []
+    for island in shapely.get_parts(toolpath.footprints[:: 1 + len(toolpath.footprints) // 12]):
+        if len(island.interiors) != 1:
+            return [math.inf]
+        ring = shapely.orient_polygons(island).exterior
+        # Far enough apart for a file's short segments not to count as straight.
+        count = int(np.clip(ring.length / (3 * width), 8, 24))
+        places = shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
+        points = shapely.get_coordinates(places) @ [1, 1j]
+        chords = points - np.roll(points, 1)
+        curvatures += list(np.angle(chords / np.roll(chords, 1)) * count / ring.length)
+    if min(curvatures, default=0) <= 0:
+        return [math.inf]
+    return [
+        max(1 / curvature - width / 2, width) for curvature in (max(curvatures), min(curvatures))
+    ]
 
 
 def _without_overlaps(footprints: list[Geometry], schedule: Schedule) -> list[Geometry]:

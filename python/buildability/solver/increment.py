@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.case.materials import GRAVITY
 from buildability.material.interface import Backend, IntegrationFailure, Update
 from buildability.solver import mumps
 from buildability.solver.factor import Factor
-from buildability.solver.state import GRAVITY, State
+from buildability.solver.state import State
 from buildability.solver.system import PrintedSystem
 from buildability.solver.tangent import Tangent
 

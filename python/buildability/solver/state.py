@@ -9,8 +9,6 @@ from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
 from buildability.solver.history import Step
 
-GRAVITY = 9.81
-
 
 @dataclass(frozen=True)
 class State:

@@ -1,0 +1,76 @@
+"""The rectangle that stands for a bead's cross-section.
+
+A rounded bead has a flat contact and elliptical sides. It weighs what that section does, and bears
+on its contact and a part of its bulges. That part was found from meshes of every bulge, in
+`validation/profile.py`, and from no printed collapse.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from buildability.case.fields import Refusal
+from buildability.case.load import Case
+from buildability.case.materials import HardeningLaw
+
+# In layer heights: by how much the contact of a bead from a round nozzle is less than its width.
+_USUAL_BULGE = 0.7
+# Elastic stress spreads from the contact into the bulges, by at most this share of the layer's
+# height. It gets half as far into bulges of the second share.
+_SPREAD, _HALF_SPREAD = 0.2, 0.25
+# The bulges hold in a neck that flows, and so this share of their area bears.
+_CONFINED = 0.45
+# That sets in between these ratios of a wall's elastic buckling height to that of its first yield.
+_YIELDING = (1.2, 2.0)
+# Bulges also carry a ring's hoop stress. That gains this much of the above, by radius over width:
+# nothing in a slender column, and nothing in a ring so wide that it tips over like a wall.
+_RADII, _HOOP = (2, 5, 15, 40), (0, 0.9, 0.9, 0)
+# As shares of the width: the narrowest contact that was meshed, and one that is no bead.
+_TRIED, _NARROWEST = 0.55, 0.2
+
+
+@dataclass(frozen=True)
+class BeadSection:
+    bearing: float  # the width that is meshed
+    weighing: float  # that of a rectangle with the bead's area
+    warnings: tuple[str, ...] = ()
+
+
+def bead_section(
+    case: Case, width: float, height: float, radii: Sequence[float] = (math.inf,)
+) -> BeadSection:
+    """`radii` are the least and the greatest in plan, of a print whose every layer is a ring."""
+    printing = case.printing
+    contact = printing.bearing_width(width)
+    if printing.bead_shape != "rounded":
+        return BeadSection(contact, width)
+    contact = printing.contact_width or width - _USUAL_BULGE * height
+    if contact < _NARROWEST * width:
+        raise Refusal(
+            "printing.contact_width",
+            f"a rounded bead {width * 1e3:.3g} mm wide and {height * 1e3:.3g} mm high would bear "
+            "on under a fifth of its width; measure its contact and give that",
+        )
+    bulges = max(width - contact, 0)
+    area = math.pi / 4 * bulges
+    spread = min(_SPREAD * height * bulges / (bulges + _HALF_SPREAD * height), area)
+    hoop = np.interp(np.log(np.divide(radii, width)), np.log(_RADII), _HOOP).min()
+    engaged = float(max(hoop, np.interp(_depth_of_yield(case, contact), _YIELDING, (0, 1))))
+    doubt = (
+        f"The rounded bead bears on {contact / width:.0%} of its width. Its equivalent section is "
+        f"known only down to {_TRIED:.0%}."
+    )
+    return BeadSection(
+        contact + spread + engaged * max(_CONFINED * area - spread, 0),
+        contact + area,
+        (doubt,) * (contact < _TRIED * width),
+    )
+
+
+def _depth_of_yield(case: Case, contact: float) -> float:
+    mix = case.material
+    if not isinstance(mix, HardeningLaw):
+        return 0.0
+    return mix.buckling_height(contact) / mix.yielding_height()
