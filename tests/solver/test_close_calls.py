@@ -60,3 +60,11 @@ def test_a_print_just_too_tall_does_not_stand(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_nor_does_any_of_a_hundred(seed):
     check(seed)
+
+
+@pytest.mark.parametrize("refinement", [0.5, 1, 2])
+def test_a_straight_wall_does_not_bend_past_its_bifurcation(refinement):
+    """With the side that unloads stiff again, it would go on to 13.7."""
+    bead = {"printing.bead_width": "30.3 mm", "printing.layer_height": "11.7 mm"}
+    case = quick("validation/wall-lm30", bead | {"mesh.refinement": refinement})
+    assert simulate(case).critical_layer == pytest.approx(12.13, rel=0.02)

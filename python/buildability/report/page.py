@@ -77,7 +77,7 @@ def warnings_section(warnings: Sequence[str]) -> str:
 
 def trust_section() -> str:
     """The errors that `make validate` measured."""
-    prints = json.loads(asset("accuracy.json"))
+    prints = json.loads(asset("../results/collapses.json"))
     errors = [entry["predicted"] / entry["printed"] - 1 for entry in prints]
     rows = [
         (

@@ -70,7 +70,7 @@ class Printer:
         """At `end`, or short of it where an increment gave cause for a check. Never frozen."""
         reached, is_calm, is_frozen = last, True, False
         while is_calm and reached.state.progress < end:
-            stride = self.steps.strides.first(last.history, reached.state, end)
+            stride = self.steps.strides.first(reached, end)
             stride = stride if may_freeze else replace(stride, frozen=0)
             try:
                 reached, is_calm, is_frozen = self._advance(reached, stride)
@@ -108,10 +108,10 @@ class Printer:
         while True:
             self.poll()
             system = self.system(stride.end, stride.frozen)
-            step = Increment(system, self.law, self.density, start, stride.end, stride.ahead)
+            step = Increment(system, self.law, self.density, start, stride.end, stride.moves_mesh)
             try:
                 trial = self._newton.solve(step, self.poll, is_patient=stride.lays_span)
-                if sideways(system.to_nodes(trial.unknowns)) > stride.most_sway:
+                if sideways(system.to_nodes(trial.unknowns)) > stride.allowed_sway:
                     raise NoEquilibrium
                 state = step.accept(trial)
                 state = replace(

@@ -12,7 +12,7 @@ from buildability.geometry.mesh import SPAN
 from buildability.geometry.resolution import AGEING
 from buildability.solver.body import Body
 from buildability.solver.history import WALL_POWER, Step
-from buildability.solver.state import State
+from buildability.solver.state import Progress, State
 
 # A failed increment is halved until it is this share of a regular one.
 SMALLEST_CUT = 1 / 32
@@ -24,6 +24,13 @@ _AHEAD = 0.9
 # Below this load factor, only that share does. Followed exactly, a plate would bend round its
 # crossing and hang on, far out of shape.
 _NEAR, _AHEAD_WHEN_NEAR = 1.15, 0.5
+# A print that has moved by less than these shares of a bead's width, in all and along its mode, is
+# straight, and its mesh is all but predicted. Followed exactly, a straight wall that yields would
+# bend just before its crossing, stiffen on the side that unloads, as in Shanley's column, and go on
+# for a tenth more, or not, as the steps happen to fall.
+_UPRIGHT, _STRAIGHT, _AHEAD_WHEN_STRAIGHT = 0.05, 0.01, 0.01
+# From a higher load factor than this, no step reaches the crossing.
+_IN_SIGHT = 5.0
 # An increment may move the print sideways by this share of a bead's width, and of what it has
 # moved already. Plasticity then follows its path to about 0.3 % in the critical layer.
 _SWAY, _SHARE_OF_SWAY = 0.05, 0.2
@@ -63,7 +70,16 @@ class Stride:
     lags_until: float = 0.0
     frozen: int = 0  # how many layers are held still
     margin: float | None = None  # a load factor that must be proved at its end
+    is_straight: bool = False  # unless that fails, or sways the print
     lays_span: bool = False  # which takes its whole sag at once, however short the increment
+
+    @property
+    def moves_mesh(self) -> float:
+        return _AHEAD_WHEN_STRAIGHT if self.is_straight else self.ahead
+
+    @property
+    def allowed_sway(self) -> float:
+        return self.most_sway / 3 if self.is_straight else self.most_sway
 
 
 class Strides:
@@ -72,7 +88,7 @@ class Strides:
     def __init__(self, shortest: float) -> None:
         self.shortest = shortest
 
-    def first(self, history: Sequence[Step], state: State, end: float) -> Stride:
+    def first(self, last: Progress, end: float) -> Stride:
         return Stride(end)
 
     def after_failure(self, start: float, failed: Stride) -> Stride | None:
@@ -105,7 +121,8 @@ class AdaptiveStrides(Strides):
         self._changes = (overhangs > _ALIKE) | (begun != ended)
         self._overhangs = np.minimum(overhangs * refinement / _OVERHANG, 1)
 
-    def first(self, history: Sequence[Step], state: State, end: float) -> Stride:
+    def first(self, last: Progress, end: float) -> Stride:
+        history, state = last.history, last.state
         now, moved, speed = state.progress, sideways(state.displacement), sideways(state.rate)
         sway = self._sway(moved)
         length, short = sway / (speed + 1e-12), bracket(now, self.refinement)
@@ -121,11 +138,24 @@ class AdaptiveStrides(Strides):
             goal = course_end(self.course_ends, now + length / 2, now + length)
         lays_span = now + 1 in self.bridges
         stride = Stride(goal, ahead, 3 * sway if ahead else math.inf, lays_span=lays_span)
+        if (
+            ahead
+            and margin < _IN_SIGHT
+            and not lays_span
+            and self._is_straight(last, speed * (goal - now))
+        ):
+            stride = replace(stride, is_straight=True)
         if goal == end or not ahead or not history:
             return stride
         has_set = np.searchsorted(self._set_at, self._schedule.time(now))
         frozen = int(has_set) if margin > _WIDE else 0
         return replace(stride, frozen=frozen, margin=self._to_prove(history, goal, end))
+
+    def _is_straight(self, last: Progress, expected: float) -> bool:
+        moved, mode = last.state.displacement, last.mode
+        if mode is None or sideways(moved) + expected > _UPRIGHT * self._width:
+            return False
+        return abs(np.vdot(moved, mode)) < _STRAIGHT * self._width * np.vdot(mode, mode)
 
     def _to_prove(self, history: Sequence[Step], goal: float, end: float) -> float | None:
         """Fresh layers that are too weak at `goal` may be strong enough by the step's end.
@@ -145,6 +175,8 @@ class AdaptiveStrides(Strides):
 
     def after_failure(self, start: float, failed: Stride) -> Stride | None:
         length = failed.end - start
+        if failed.is_straight:
+            return replace(failed, is_straight=False)
         if not failed.ahead:
             return super().after_failure(start, failed)
         if length > bracket(start, self.refinement):
