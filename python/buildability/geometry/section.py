@@ -20,13 +20,12 @@ _USUAL_BULGE = 0.7
 # Elastic stress spreads from the contact into the bulges, by at most this share of the layer's
 # height. It gets half as far into bulges of the second share.
 _SPREAD, _HALF_SPREAD = 0.2, 0.25
-# The bulges hold in a neck that flows, and so this share of their area bears.
-_CONFINED = 0.45
-# That sets in between these ratios of a wall's elastic buckling height to that of its first yield.
-_YIELDING = (1.2, 2.0)
-# Bulges also carry a ring's hoop stress. That gains this much of the above, by radius over width:
-# nothing in a slender column, and nothing in a ring so wide that it tips over like a wall.
-_RADII, _HOOP = (2, 5, 15, 40), (0, 0.9, 0.9, 0)
+# Of the rest of the bulges, up to this share bears too where they hold in a neck that flows. That
+# sets in between these ratios of a wall's elastic buckling height to that of its first yield.
+_YIELDING, _CONFINED = (1.2, 2.0), (0, 0.3)
+# Or this share, by radius over width, where they carry a ring's hoop stress. There is none in a
+# slender column, nor in a ring so wide that it tips over like a wall.
+_RADII, _HOOP = (2, 5, 15, 40), (0, 0.22, 0.22, 0)
 # As shares of the width: the narrowest contact that was meshed, and one that is no bead.
 _TRIED, _NARROWEST = 0.55, 0.2
 
@@ -57,13 +56,13 @@ def bead_section(
     area = math.pi / 4 * bulges
     spread = min(_SPREAD * height * bulges / (bulges + _HALF_SPREAD * height), area)
     hoop = np.interp(np.log(np.divide(radii, width)), np.log(_RADII), _HOOP).min()
-    engaged = float(max(hoop, np.interp(_depth_of_yield(case, contact), _YIELDING, (0, 1))))
+    engaged = float(max(hoop, np.interp(_depth_of_yield(case, contact), _YIELDING, _CONFINED)))
     doubt = (
         f"The rounded bead bears on {contact / width:.0%} of its width. Its equivalent section is "
         f"known only down to {_TRIED:.0%}."
     )
     return BeadSection(
-        contact + spread + engaged * max(_CONFINED * area - spread, 0),
+        contact + spread + engaged * (area - spread),
         contact + area,
         (doubt,) * (contact < _TRIED * width),
     )
