@@ -1,14 +1,18 @@
 """Puts a run's steps into a result, with every caution that belongs to it."""
 
+import math
 import platform
 import sys
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from buildability.analysis.indicators import Indicators, first_failure
 from buildability.analysis.ladder import SCANT
+from buildability.analysis.margin import safe_layer, safe_layer_if_standing
 from buildability.analysis.spans import sagging_span
+from buildability.analysis.weak_spot import WeakSpot, of_span
 from buildability.case.load import Case, portable
 from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb, UserLaw
 from buildability.geometry.mesh import PrintMesh
@@ -20,7 +24,7 @@ from buildability.results.result import (
     spoken_span,
     spoken_time,
 )
-from buildability.solver.history import Step
+from buildability.solver.history import Limits, Step
 from buildability.version import VERSION
 
 # A load factor of 1.1 is about 3 % in height.
@@ -76,6 +80,19 @@ def conclude(
             "Part of the print is at the mix's full strength, so it may be close to being crushed, "
             "whatever its load factor."
         )
+    sinking, sunk = _sinking(mesh, history, end)
+    safe, shape = None, case.printing.bead_shape
+    if outcome == "stands":
+        safe = safe_layer_if_standing(
+            history, Limits.of(mesh, case.solver.deformation_limit), shape
+        )
+    elif critical is not None:
+        safe = safe_layer(critical, shape)
+    weak_spot = None
+    if span and span["fails"]:
+        weak_spot = of_span(span)
+    elif frames and outcome != "partial":
+        weak_spot = _weak_spot(case, mesh, history, frames, end, outcome)
     return Result(
         title=case.title,
         outcome=outcome,
@@ -96,7 +113,7 @@ def conclude(
             "nodes": len(mesh.nodes),
             "coarse": mesh.method == "voxel",
         },
-        warnings=(*notes, *mesh.warnings, *cautions),
+        warnings=(*notes, *mesh.warnings, *cautions, *sunk, *_on_square_beads(case)),
         convergence=None,
         versions=_versions(),
         inputs=portable(case),
@@ -106,7 +123,53 @@ def conclude(
         toolpath=mesh.toolpath,
         span=span,
         sideways_limit=case.solver.deformation_limit * mesh.bead_width,
+        safe_layer=safe,
+        marginal=outcome == "stands" and safe != schedule.layers,
+        sinking=sinking,
+        weak_spot=weak_spot,
+        assumptions=case.material.assumptions,
     )
+
+
+def _sinking(
+    mesh: PrintMesh, history: Sequence[Step], end: float
+) -> tuple[float | None, list[str]]:
+    """The most before the print ends, and the warning that that may need."""
+    known = [(0, 0), *((s.layer, s.sinking) for s in history if s.sinking is not None)]
+    if len(known) < 2:
+        return None, []
+    layers, sunk = np.array(known).T
+    samples = np.union1d(np.arange(1, end), np.minimum(layers, end))
+    depths, schedule = np.interp(samples, layers, sunk), mesh.schedule
+    most, beyond = float(depths.max()), depths > np.median(schedule.tops - schedule.bottoms) / 2
+    if not beyond.any():
+        return most, []
+    return most, [
+        f"From layer {math.ceil(samples[beyond.argmax()])} on, the top sinks by over half a layer "
+        f"below the nozzle's planned level, and by {spoken_height(most)} at most. Beads then drop "
+        "from a height, which can ruin a print before it falls."
+    ]
+
+
+def _weak_spot(
+    case: Case,
+    mesh: PrintMesh,
+    history: Sequence[Step],
+    frames: Sequence[Frame],
+    end: float,
+    outcome: Outcome,
+) -> dict[str, Any]:
+    if outcome == "stands":
+        end = min(history, key=lambda step: step.load_factor or math.inf).layer
+    frame = next((frame for frame in frames if frame.layer >= end), frames[-1])
+    step = next((step for step in history if step.layer >= end), history[-1])
+    movement = frame.displacement * [1, 1, 0] if outcome == "deformation-limit" else frame.mode
+    return WeakSpot(case.material, mesh, frame, step, movement).summary()
+
+
+def _on_square_beads(case: Case) -> Iterator[str]:
+    if not case.printing.model_fields_set & {"bead_shape", "contact_width"}:
+        yield 'Square beads flatter a print. If yours bulge, set printing.bead_shape = "rounded".'
 
 
 def _location(
@@ -125,7 +188,15 @@ def _location(
 def cautions_of(case: Case, mesh: PrintMesh, duration: float) -> Iterator[str]:
     """Those that are known before the solve, for a print that lasts this long."""
     mix = case.material
-    yield from (f"{warning} (From the mix's calibration.)" for warning in mix.warnings)
+    if mix.published:
+        yield (
+            f"This is the published mix of {mix.published}. It is not your own, which may be far "
+            "weaker: `buildability calibrate` makes yours from lab data or a trial print."
+        )
+    origin = "" if mix.published else " (From the mix's calibration.)"
+    yield from (f"{warning}{origin}" for warning in mix.warnings)
+    if mix.assumptions and not mix.published:
+        yield "Parts of this mix were assumed, not measured. The report lists them."
     age = mix.initial_age + duration
     if mix.tested_up_to and age > mix.tested_up_to:
         yield (

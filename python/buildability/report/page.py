@@ -1,12 +1,14 @@
 """What every page has. All text passes through `text` or `table`, so none becomes markup."""
 
 import html
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import tomli_w
+
+from buildability.case.fields import plain_word
+from buildability.results.collapses import collapses, flattery
 
 _FOLDER = Path(__file__).parent
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -75,29 +77,38 @@ def warnings_section(warnings: Sequence[str]) -> str:
     return section("Warnings", f'<ul class="warnings">{items}</ul>') if warnings else ""
 
 
-def trust_section() -> str:
-    """The errors that `make validate` measured."""
-    prints = json.loads(asset("../results/collapses.json"))
-    errors = [entry["predicted"] / entry["printed"] - 1 for entry in prints]
+def bullets(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{text(item)}</li>' for item in items)}</ul>\n"
+
+
+def assumptions_section(assumptions: Sequence[str]) -> str:
+    return section("What was assumed of the mix", bullets(assumptions)) if assumptions else ""
+
+
+def trust_section(inputs: Mapping[str, Any]) -> str:
+    """The errors that `make validate` measured, with this case's shape of bead."""
+    shape = str(plain_word(inputs.get("printing", {}).get("bead_shape", "square")))
+    prints = [each for each in collapses() if each.counts]
+    errors = [each.error(shape) for each in prints]
     rows = [
         (
-            entry["name"],
-            entry["printed"],
-            f"{entry['predicted']:.1f}",
+            each.name,
+            each.printed,
+            f"{each.predicted[shape]:.1f}",
             f"{error:+.0%}",
             "too high: unsafe" if error > 0 else "too low: safe",
         )
-        for entry, error in zip(prints, errors)
+        for each, error in zip(prints, errors)
     ]
     return section(
         "How far to trust it",
         paragraph(
-            f"Against {len(prints)} published prints that were built until they fell, "
-            "this method's "
-            f"answer was off by {min(errors):+.0%} to {max(errors):+.0%}. It assumes a perfect "
-            "bond between layers, a bed that does not slip, no pressure from the "
-            "nozzle and no creep. "
-            "Leave a margin, and confirm it with a trial print."
+            f"Against {len(prints)} published prints that were built until they fell, this "
+            f"method's answer with {shape} beads was off by {min(errors):+.0%} to "
+            f"{max(errors):+.0%}. Repeated prints scatter: against the one that fell soonest it "
+            f"was {flattery(shape) - 1:.0%} too high, and the safe layer allows for that. It "
+            "assumes a perfect bond between layers, a bed that does not slip, no pressure from the "
+            "nozzle and no creep. Confirm it with a trial print."
         ),
         table(["Print", "Fell at layer", "Predicted", "Error", "Meaning"], rows),
     )

@@ -27,7 +27,9 @@ _INDICATORS = {
 
 
 def run_page(result: Result) -> str:
-    if result.stands:
+    if result.marginal:
+        mood, headline, findings = "open", "The print stands, but is marginal", _standing(result)
+    elif result.stands:
         mood, headline, findings = "good", "The print stands", _standing(result)
     elif result.critical_layer is None:
         mood, headline, findings = "open", "Partial result: no verdict", {}
@@ -41,7 +43,7 @@ def run_page(result: Result) -> str:
         for key, label in _INDICATORS.items()
         if (layer := result.indicators.get(key))
     ]
-    mesh, converged = result.mesh, result.convergence or result.accuracy
+    mesh = result.mesh
     details = {
         "Versions": page.versions_of(result.summary()),
         "Backend": result.backend,
@@ -51,8 +53,10 @@ def run_page(result: Result) -> str:
         "Steps": len(result.history),
     }
     sections = [
-        page.facts(findings | {"Convergence": converged and converged["words"]} | _reading(result)),
+        page.facts(findings | _cautions(result) | _reading(result)),
+        _advice(result),
         page.warnings_section(result.warnings),
+        page.assumptions_section(result.assumptions),
         page.section("The print, layer by layer", viewer(result)) if result._frames else "",
         bonds_section(result),
         page.section(
@@ -64,7 +68,7 @@ def run_page(result: Result) -> str:
             figures(history_charts(result.history, result.critical_layer)),
             page.table(["Indicator", "Layer"], met) if met else "",
         ),
-        page.trust_section(),
+        page.trust_section(result.inputs),
         page.inputs_section(
             result.inputs, details, "Save this as a .toml file, and give it to buildability run."
         ),
@@ -78,7 +82,6 @@ def _failure(result: Result) -> dict[str, object]:
     if result.location:
         x, y, z = (round(1e3 * value) for value in result.location)
         where = f"It moves most {z} mm above the bed, at x = {x} mm, y = {y} mm."
-    governs, remedy = _cause_and_remedy(result)
     return {
         "When": (
             f"At a height of {result.critical_height * 1e3:.0f} mm, "
@@ -86,19 +89,44 @@ def _failure(result: Result) -> dict[str, object]:
         ),
         "Criterion": "A span sags." if _has_sagged(result) else _CRITERIA[result.outcome],
         "Where": where,
-        "What governs": governs,
+        "What governs": _cause(result),
         "Peak stress": f"{result.peak_von_mises / 1e3:.3g} kPa (von Mises)",
-        "What to change": (
-            f"{remedy} The command “buildability limit” finds the layer time or bead width needed."
-        ),
     }
+
+
+def _cautions(result: Result) -> dict[str, object]:
+    converged, safe = result.convergence or result.accuracy, result.safe_layer
+    return {
+        "Safe up to": None
+        if safe is None
+        else f"Layer {safe}. Scaled to this prediction, no validated print fell so soon.",
+        "Sinking": None
+        if result.sinking is None
+        else f"The top lies up to {result.sinking * 1e3:.2g} mm below the nozzle's planned level.",
+        "Convergence": converged and converged["words"],
+    }
+
+
+def _advice(result: Result) -> str:
+    if result.outcome == "partial":
+        return ""
+    spot = result.weak_spot
+    if result.stands and not result.marginal:
+        return (
+            page.section("Its weakest place", page.paragraph(f"Were it to fail: {spot['words']}"))
+            if spot
+            else ""
+        )
+    found = [page.paragraph(spot["words"]), page.bullets(spot["remedies"])] if spot else []
+    search = "The command “buildability limit” finds the layer time or bead width needed."
+    return page.section("What to change", *found, page.paragraph(search))
 
 
 def _has_sagged(result: Result) -> bool:
     return bool(result.span and result.span["fails"])
 
 
-def _cause_and_remedy(result: Result) -> tuple[str, str]:
+def _cause(result: Result) -> str:
     used = result.mobilisation
     strength = (
         "This law has no measure of strength used."
@@ -106,31 +134,20 @@ def _cause_and_remedy(result: Result) -> tuple[str, str]:
         else f"The most loaded point has used {used:.0%} of its hardening."
     )
     if _has_sagged(result):
-        return (
-            "A bead with nothing under it cannot carry itself.",
-            'A lintel, with geometry.spans = "lintel"; a shorter span; or a corbel above it.',
-        )
+        return "A bead with nothing under it cannot carry itself."
     if result.outcome == "deformation-limit":
         assert result.sideways_limit
         return (
             f"Movement: the print is still stable when it has moved "
-            f"{result.sideways_limit * 1e3:.3g} mm sideways. {strength}",
-            "Less lean or overhang, a wider bead, more time per layer, or a stiffer mix.",
+            f"{result.sideways_limit * 1e3:.3g} mm sideways. {strength}"
         )
     if used is not None and used >= _EXHAUSTED:
-        return f"Exhausted strength: t{strength[1:]}", "More time per layer, or a stronger mix."
+        return f"Exhausted strength: t{strength[1:]}"
     if result.outcome == "diverged":
-        return (
-            f"Not known: equilibrium is lost before any loss of stability is seen. {strength}",
-            "Look for an overhang or a span at that layer; else more time per layer.",
-        )
-    return (
-        f"Instability. {strength}"
-        if used is None
-        else f"Instability: the most loaded point has used only {used:.0%} of its hardening.",
-        "A wider bead, a shape with more curvature or bracing, more time per layer, or a "
-        "stiffer mix.",
-    )
+        return f"Not known: equilibrium is lost before any loss of stability is seen. {strength}"
+    if used is None:
+        return f"Instability. {strength}"
+    return f"Instability: the most loaded point has used only {used:.0%} of its hardening."
 
 
 def _reading(result: Result) -> dict[str, object]:
@@ -157,7 +174,8 @@ def _standing(result: Result) -> dict[str, object]:
         ),
         "Margin to buckling": result.load_factor
         and f"Load factor {result.load_factor:.2f} at its weakest; 1 is failure. More weight also "
-        "softens a mix that yields, so the weight that it could carry is less than this suggests.",
+        "softens a mix that yields, so it could carry less than this suggests: "
+        "“buildability limit --find weight” gives its true safety factor.",
         "Strength used": None
         if result.mobilisation is None
         else f"{result.mobilisation:.0%} of its hardening, at the most loaded point.",

@@ -67,6 +67,11 @@ class Result:
     sideways_limit: float | None = None  # the movement that counts as failure
     accuracy: dict[str, Any] | None = None  # the estimated error, and the meshes that gave it
     span: dict[str, Any] | None = None  # a bead with nothing under it, if one sags
+    safe_layer: int | None = None  # up to which no validated print would have fallen
+    marginal: bool | None = None  # it stands, but within the method's measured error
+    sinking: float | None = None  # the most that the top lies below the nozzle's planned level
+    weak_spot: dict[str, Any] | None = None  # its kind and place, and what helps there
+    assumptions: tuple[str, ...] = ()  # the mix's
 
     @property
     def stands(self) -> bool:
@@ -85,7 +90,17 @@ class Result:
     def __str__(self) -> str:
         read = self.toolpath and f"Read from {spoken_toolpath(self.toolpath)}."
         checked = (source := self.convergence or self.accuracy) and source["words"]
-        return " ".join(str(words) for words in (self._verdict(), checked, read) if words)
+        source = self.inputs.get("material", {}).get("published")
+        borrowed = source and "The mix is a published one, not your own."
+        parts = (self._verdict(), checked, self._safe(), borrowed, read)
+        return " ".join(str(words) for words in parts if words)
+
+    def _safe(self) -> str | None:
+        if self.safe_layer is None or (self.stands and not self.marginal):
+            return None
+        if not self.safe_layer:
+            return "Judged by the validated prints, not even the first layer is safe."
+        return f"Judged by the validated prints, it is safe up to layer {self.safe_layer}."
 
     def _verdict(self) -> str:
         if self.outcome == "partial":
@@ -100,7 +115,8 @@ class Result:
                 if self.load_factor
                 else ""
             )
-            return f"The print stands: all {self.layers} layers{margin}."
+            doubt = " That is marginal: within the method's measured error." * bool(self.marginal)
+            return f"The print stands: all {self.layers} layers{margin}.{doubt}"
         assert self.critical_height is not None and self.critical_time is not None
         assert self.critical_layer is not None
         sags = self.span and self.span["fails"]

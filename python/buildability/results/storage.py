@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, astuple, fields
+from dataclasses import MISSING, asdict, astuple, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
     with archive.open_archive(path) as (header, arrays):
         stored = _later_keys(header) | header["summary"]
         summary = {f.name: stored[f.name] for f in fields(Result) if f.repr}
-        summary["warnings"] = tuple(summary["warnings"])
+        summary |= {key: tuple(summary[key]) for key in ("warnings", "assumptions")}
         summary["location"] = summary["location"] and tuple(summary["location"])
         return Result(
             **summary,
@@ -62,4 +62,5 @@ def _later_keys(header: dict[str, Any]) -> dict[str, Any]:
     """Values for the keys that the first results did not have."""
     widths = header["inputs"].get("solver", {}).get("deformation_limit", 1)
     limit = units.to_si(widths, units.NUMBER) * header["geometry"]["bead_width"]
-    return {"toolpath": None, "sideways_limit": limit, "accuracy": None, "span": None}
+    defaults = {f.name: f.default for f in fields(Result) if f.default is not MISSING}
+    return defaults | {"sideways_limit": limit}

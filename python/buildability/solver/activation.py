@@ -4,7 +4,7 @@ import numpy as np
 
 from buildability.arrays import Flags, Floats, Integers
 from buildability.errors import AnalysisError
-from buildability.geometry.mesh import PrintMesh
+from buildability.geometry.mesh import PrintMesh, local_positions
 
 
 class Activation:
@@ -14,6 +14,8 @@ class Activation:
         birth = np.where(self.on_bed, -1, self._birth)
         self._carrier = _carriers(mesh, birth)
         self._ties, self._nodes = mesh.ties, mesh.nodes
+        self._first_layer, self._layer_count = mesh.first_layer, mesh.layer_count
+        self._tops = mesh.cells[:, local_positions(mesh.cells.shape[1])[:, 2] == 1]
         if mesh.ties:
             waits, ties = birth[mesh.ties.followers], mesh.ties
             self._is_spanning = ties.spanning(mesh.nodes, mesh.bead_width)
@@ -41,6 +43,14 @@ class Activation:
             return np.empty(0)
         hanging = self._is_spanning & (self._birth[self._ties.followers] < progress)
         return self._ties.sags(displacement)[hanging]
+
+    def sinking(self, displacement: Floats, progress: float) -> float:
+        first, count = self._first_layer, self._layer_count
+        return float(
+            -displacement[self._tops[(first < progress) & (progress <= first + count)], 2].min(
+                initial=0
+            )
+        )
 
     def carry(self, field: Floats, progress: float) -> Floats:
         """The nodal field, with each unborn node following the printed surface below it.

@@ -180,4 +180,5 @@ class Printer:
             mobilisation=None if mobilised is None else body.largest(mobilised),
             strength_reserve=reserve,
             sag=float(body.activation.sags(state.displacement, state.progress).max(initial=0)),
+            sinking=body.activation.sinking(state.displacement, state.progress),
         )

@@ -29,6 +29,7 @@ class Step:
     mobilisation: float | None
     strength_reserve: float | None = None  # the multiple of its stress that the weakest cell bears
     sag: float = 0.0  # of a span, below its nearest support
+    sinking: float | None = None  # of the top that is being printed, below its planned level
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,165 @@
+"""Reads a print's weakest place from its mode, and says what is known to help there."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from buildability.arrays import Flags, Floats
+from buildability.case.materials import Mix
+from buildability.geometry.mesh import PrintMesh, local_positions
+from buildability.results.result import Frame, spoken_height, spoken_time
+from buildability.solver.history import Step
+
+_STEEP = math.radians(10)
+# With less reserve of strength, or with more of its hardening used, a cell is being crushed.
+_CRUSHED, _EXHAUSTED = 1.1, 0.9
+# Shares of the largest movement: what takes part in the failure, and what stays still.
+_MOVING, _STILL = 0.5, 0.1
+
+
+@dataclass(frozen=True)
+class WeakSpot:
+    mix: Mix
+    mesh: PrintMesh
+    frame: Frame
+    step: Step
+    movement: Floats  # by which the print fails, or would
+
+    def summary(self) -> dict[str, Any]:
+        if (lean := self._lean()) > _STEEP:
+            kind, (place, words, remedies) = "overhang", self._overhang(lean)
+        elif self._is_crushed():
+            kind, (place, words, remedies) = "crushed", self._crushed()
+        elif stretch := self._straight_stretch():
+            kind, (place, words, remedies) = "wall", self._wall(*stretch)
+        else:
+            kind, (place, words, remedies) = "shell", self._shell()
+        return {"kind": kind, "place": place.tolist(), "words": words, "remedies": remedies}
+
+    def _overhang(self, lean: float) -> tuple[Floats, str, list[str]]:
+        words = (
+            f"The overhang {_spoken(self._peak)} gives way. It leans by about "
+            f"{math.degrees(lean):.0f}° from the vertical."
+        )
+        remedies = ["Lean less there, or bond a rib or a second bead to it.", "Widen the bead."]
+        return self._peak, words, [*remedies, self._on_time()]
+
+    def _crushed(self) -> tuple[Floats, str, list[str]]:
+        printed = self.mesh.cells[self.mesh.first_layer < self.frame.layer]
+        place = self.mesh.nodes[printed[self.frame.hardening.argmax()]].mean(axis=0)
+        wider = "A wider bead gains little: it adds as much weight as area."
+        words = f"The concrete {_spoken(place)} has little or no strength left, and is crushed."
+        return place, words, [self._on_time(), "Take a stronger or a quicker mix.", wider]
+
+    def _wall(self, start: Floats, stop: Floats) -> tuple[Floats, str, list[str]]:
+        (x0, y0), (x1, y1) = np.rint(1e3 * np.array([start, stop])).astype(int)
+        words = (
+            f"The straight stretch from x = {x0} mm, y = {y0} mm to x = {x1} mm, y = {y1} mm tips "
+            f"over{self._from_where()}."
+        )
+        brace = (
+            "Brace that stretch with a return, a rib or bonded infill, or give it a wave in plan."
+        )
+        wider = "Widen the bead: twice the width lets a wall get about 1.6 times as high."
+        return self._peak, words, [brace, wider, self._on_time()]
+
+    def _shell(self) -> tuple[Floats, str, list[str]]:
+        words = (
+            f"The curved wall buckles{self._from_where()}, and moves most {_spoken(self._peak)}."
+        )
+        remedies = ["Widen the bead, or bond a second one to it.", "Take a stiffer mix."]
+        return self._peak, words, [*remedies, self._on_time()]
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        sizes = np.linalg.norm(self.movement, axis=1) * (self.mesh.births < self.frame.layer)
+        return sizes / (sizes.max() or 1)
+
+    @property
+    def _moving(self) -> Flags:
+        return self._sizes >= _MOVING * self._sizes.max()
+
+    @cached_property
+    def _peak(self) -> Floats:
+        """The top cells are there whole while their layers are still being printed."""
+        node, schedule = self._sizes.argmax(), self.mesh.schedule
+        above = max(self.mesh.levels[node] - schedule.height(self.step.layer), 0) * schedule.rises
+        return self.mesh.nodes[node] - [0, 0, above]
+
+    def _lean(self) -> float:
+        mesh, heights = self.mesh, local_positions(self.mesh.cells.shape[1])[:, 2]
+        cells = mesh.cells[
+            self._moving[mesh.cells].any(axis=1) & (mesh.first_layer < self.frame.layer)
+        ]
+        low, high = (mesh.nodes[cells[:, heights == side]].mean(axis=1) for side in (0, 1))
+        return float(
+            np.quantile(np.arctan2(np.hypot(*(high - low).T[:2]), (high - low)[:, 2]), 0.75)
+        )
+
+    def _is_crushed(self) -> bool:
+        reserve, used = self.step.strength_reserve, self.step.mobilisation
+        return reserve < _CRUSHED if reserve else (used or 0) >= _EXHAUSTED
+
+    def _straight_stretch(self) -> tuple[Floats, Floats] | None:
+        """Its ends, if all that moves does so along one line and lies across that."""
+        sway, width = self.movement[self._moving, :2], self.mesh.bead_width
+        spread, axes = np.linalg.eigh(sway.T @ sway)
+        along, across = ((self.mesh.nodes[self._moving, :2] - self._peak[:2]) @ axes).T
+        near = np.abs(across) < 1.5 * width
+        # The two long sides of a box move alike, but with nothing between them.
+        between = ~near & (np.abs(across) < np.abs(across).max() - 1.5 * width)
+        if spread[0] > 0.05 * spread[1] or between.any():
+            return None
+        middle = self._peak[:2] + axes[:, 1] * across[near].mean()
+        start, stop = sorted(
+            (middle + axes[:, 0] * end(along[near]) for end in (min, max)), key=sum
+        )
+        return start, stop
+
+    def _from_where(self) -> str:
+        lowest = float(self.mesh.levels[self._sizes >= _STILL * self._sizes.max()].min())
+        if lowest < 0.5 * self.step.height:
+            return ""
+        return f" above {spoken_height(lowest)}, on older layers that stay still"
+
+    def _on_time(self) -> str:
+        mix, time = self.mix, self.step.time
+        if mix.time_to_gain(1.01) == math.inf:
+            return "Printing more slowly does not help, since this mix does not age."
+        starts = [(curve, curve(mix.initial_age)) for curve in mix.curves().values()]
+        gain = (
+            max(float(curve(mix.initial_age + time) / start) for curve, start in starts if start)
+            - 1
+        )
+        if gain < 0.1:
+            return (
+                f"Only far slower printing helps: the mix gains at most {gain:.0%} in these "
+                f"{spoken_time(time)}."
+            )
+        return f"Print more slowly: the mix gains up to {gain:.0%} in these {spoken_time(time)}."
+
+
+def _spoken(place: Floats) -> str:
+    x, y, z = (round(1e3 * value) for value in place.tolist())
+    return f"{z} mm above the bed, at x = {x} mm, y = {y} mm"
+
+
+def of_span(span: dict[str, Any]) -> dict[str, Any]:
+    lintel = (
+        "Give it a wall under both ends, for its lintel to bear on."
+        if span["has_lintels"]
+        else 'Lay a lintel under it, and set geometry.spans = "lintel".'
+    )
+    return {
+        "kind": "span",
+        "place": span["place"],
+        "words": f"The bead {_spoken(np.array(span['place']))} has nothing under it, and sags.",
+        "remedies": [
+            lintel,
+            "Shorten the span, or close it over several layers.",
+            "Printing more slowly does not help, since the bead sags as it is laid.",
+        ],
+    }
