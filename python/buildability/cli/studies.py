@@ -76,7 +76,7 @@ def scatter(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Show what the scatter of the mix does: a fixed band, or the probability of failure."""
+    """Show what the scatter of the mix does: a fixed band, and the probability of failure."""
     case, distributions = read_case(path, settings, mix), assignments(vary, "--vary")
 
     from buildability.studies import scattering
@@ -95,19 +95,21 @@ def scatter(
 
 def limit(
     path: CaseFile,
-    find: Annotated[str, typer.Option(help="layer-time or bead-width.")] = "layer-time",
+    find: Annotated[str, typer.Option(help="layer-time, bead-width or weight.")] = "layer-time",
     between: Annotated[
         tuple[str, str] | None,
         typer.Option(metavar="LOW HIGH", help='The range to search, as in "5 s" "10 min".'),
     ] = None,
-    margin: Annotated[str, typer.Option(help="How much more weight the print must carry.")] = "10%",
+    margin: Annotated[
+        str | None, typer.Option(help="How much more weight the print must carry. [default: 10%]")
+    ] = None,
     mix: Mix = None,
     settings: Settings = None,
     workers: Workers = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Find the shortest layer time, or the narrowest bead, at which the whole print stands."""
+    """Find the shortest layer time, narrowest bead or greatest weight at which the print stands."""
     case = read_case(path, settings, mix)
 
     from buildability.studies import limits

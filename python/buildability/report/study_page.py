@@ -21,6 +21,9 @@ def heading_of(study: Study) -> tuple[str, str]:
     count = len(study.runs)
     standing, lost = sum(r.stands for r in study.runs), sum(bool(r.error) for r in study.runs)
     if setting := study.kind == "limit" and study.findings["setting"]:
+        if study.findings.get("key") == "material.density":
+            factor = study.findings["value"]
+            return "good" if factor >= 1 else "bad", f"The safety factor is {factor:g}"
         return "good", f"The print stands at {setting}"
     if lost and not standing:
         return "open", f"No answer: {lost} of {count} runs could not be finished"
@@ -51,7 +54,8 @@ def study_page(study: Study) -> str:
             page.table([_HEADINGS.get(name, name) for name in header], rows[:_MOST_ROWS]),
             page.paragraph(cut),
         ),
-        page.trust_section(),
+        page.assumptions_section(study.inputs.get("material", {}).get("assumptions", ())),
+        page.trust_section(study.inputs),
         page.inputs_section(
             study.inputs, details, "Each run is this case, with the values of its row."
         ),

@@ -1,4 +1,4 @@
-"""The shortest layer time, or the narrowest bead, at which the whole print stands."""
+"""The shortest layer time, narrowest bead or greatest weight at which the whole print stands."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from buildability.case import plausible
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, portable
 from buildability.errors import InputError
@@ -31,19 +32,27 @@ class _Setting:
     best: str
     dimension: units.Dimension
     unit: str
-    usual_range: Callable[[PrintMesh], tuple[float, float]]
+    usual_range: Callable[[Case, PrintMesh], tuple[float, float]]
 
 
-def _around_layer_time(mesh: PrintMesh) -> tuple[float, float]:
+def _around_layer_time(_: Case, mesh: PrintMesh) -> tuple[float, float]:
     present = mesh.schedule.duration / mesh.schedule.layers
     return present / 10, present * 30
 
 
-def _around_bead_width(mesh: PrintMesh) -> tuple[float, float]:
+def _around_bead_width(_: Case, mesh: PrintMesh) -> tuple[float, float]:
     height = float(np.median(mesh.schedule.tops - mesh.schedule.bottoms))
     return max(mesh.bead_width / 3, height), mesh.bead_width * 3
 
 
+def _around_weight(case: Case, _: PrintMesh) -> tuple[float, float]:
+    bounds, density = plausible.DENSITY, case.material.density
+    return max(0.1, 1.01 * bounds.least / density), min(10, 0.99 * bounds.most / density)
+
+
+_WEIGHT = _Setting(
+    "material.density", "multiple of its weight", "greatest", units.NUMBER, "", _around_weight
+)
 _SETTINGS = {
     "layer-time": _Setting(
         "printing.layer_time", "layer time", "shortest", units.TIME, "s", _around_layer_time
@@ -51,6 +60,7 @@ _SETTINGS = {
     "bead-width": _Setting(
         "printing.bead_width", "bead width", "narrowest", units.LENGTH, "mm", _around_bead_width
     ),
+    "weight": _WEIGHT,
 }
 
 
@@ -59,12 +69,15 @@ def limit(
     find: str = "layer-time",
     *,
     between: tuple[str, str] | None = None,
-    margin: float | str = 0.1,
+    margin: float | str | None = None,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     progress: Reporter | None = None,
 ) -> Study:
     """Finds the least "layer-time" or "bead-width" that stands with `margin` more weight.
+
+    That is 10 % by default. "weight" finds the safety factor: the greatest multiple of its weight
+    that the print carries.
 
     `findings["value"]` is that in SI units, or None if none in the range does.
     `out` is as for `sweep`.
@@ -72,10 +85,17 @@ def limit(
     setting = _SETTINGS.get(str(plain_word(find)))
     if setting is None:
         raise InputError(f'cannot find "{find}"; one of: {", ".join(_SETTINGS)}')
-    share, mesh = share_of(margin, "margin"), build_mesh(case)
-    values = _candidates(setting, between, mesh)
+    is_weight, mesh = setting is _WEIGHT, build_mesh(case)
+    share = (0 if is_weight else 0.1) if margin is None else share_of(margin, "margin")
+    if is_weight and share:
+        raise InputError("margin: the weight that is found is itself the margin; leave this out")
+    # From the boldest value to the safest.
+    values = _candidates(setting, between, case, mesh)[:: -1 if is_weight else 1]
+    label = "weight factor" if is_weight else setting.key
 
     def changes(index: int, extra_weight: float) -> dict[str, Any]:
+        if is_weight:
+            return scaling(case, setting.key, float(values[index]))
         entries = {setting.key: values[index]} | scaling(case, "material.density", 1 + extra_weight)
         if setting.key == "printing.bead_width":
             entries |= scaling(
@@ -88,7 +108,7 @@ def limit(
     with open_batch(out, workers, progress) as batch:
         tried, clear = Search(batch, case, partial(changes, extra_weight=share), len(values)).run()
         runs = [
-            replace(tried[i], changes={setting.key: values[i], "extra weight": share})
+            replace(tried[i], changes={label: values[i], "extra weight": share})
             for i in sorted(tried)
         ]
         found = confirmation = None
@@ -96,43 +116,18 @@ def limit(
             (confirmation,) = batch.run(case, [changes(index, 0)])
             if share or not confirmation.stands:
                 runs.append(
-                    replace(confirmation, changes={setting.key: values[index], "extra weight": 0})
+                    replace(confirmation, changes={label: values[index], "extra weight": 0})
                 )
             if confirmation.stands:
                 found = index
                 break
 
-    with_margin = f"with {100 * share:g} % more weight" if share else "with no margin"
-    lost = sum(bool(run.error) for run in runs)
-    if found is None and lost:
-        others = " The print falls in the others." * (
-            lost < len(runs) and not any(run.stands for run in runs)
-        )
-        conclusion = (
-            f"No answer: {lost} of the {len(runs)} runs from {values[0]} to {values[-1]} could "
-            f"not be run.{others}"
-        )
-    elif found is None:
-        conclusion = (
-            f"No {setting.name} that was tried from {values[0]} to {values[-1]} lets the "
-            f"whole print stand {with_margin}."
-        )
-    elif found == 0:
-        conclusion = (
-            f"The whole print stands {with_margin} even at {values[0]}, the {setting.best} "
-            f"{setting.name} in the range."
-        )
-    else:
-        conclusion = (
-            f"The {setting.best} {setting.name} at which the whole print stands "
-            f"{with_margin} is {values[found]}."
-        )
     findings = {
         "key": setting.key,
         "value": None if found is None else units.to_si(values[found], setting.dimension),
-        "setting": None if found is None else values[found],
+        "setting": None if found is None else changes(found, 0)[setting.key],
         "margin": share,
-        "range": [values[0], values[-1]],
+        "range": sorted([values[0], values[-1]], key=lambda text: units.split_quantity(text)[0]),
     }
     # Cautions about values that were only tried would mislead.
     warnings = gather_warnings(runs, cautions_of=[confirmation] if confirmation else runs)
@@ -141,25 +136,67 @@ def limit(
             f"At {values[close[0]]} the print stood too, but by less than the mesh's error, which "
             "was not counted.",
         )
+    conclusion = _conclusion(setting, values, runs, found, share)
     chart = _chart(setting, values, tried, found)
     return Study(
         "limit", case.title, conclusion, findings, warnings, tuple(runs), portable(case), (chart,)
     )
 
 
-def _candidates(setting: _Setting, between: tuple[str, str] | None, mesh: PrintMesh) -> list[str]:
+def _conclusion(
+    setting: _Setting, values: list[str], runs: list[Run], found: int | None, share: float
+) -> str:
+    with_margin = f"with {100 * share:g} % more weight" if share else "with no margin"
+    lost = sum(bool(run.error) for run in runs)
+    if found is None and lost:
+        others = " The print falls in the others." * (
+            lost < len(runs) and not any(run.stands for run in runs)
+        )
+        return (
+            f"No answer: {lost} of the {len(runs)} runs from {values[0]} to {values[-1]} could "
+            f"not be run.{others}"
+        )
+    if setting is _WEIGHT:
+        if found is None:
+            return f"The print falls even with {values[-1]} times its weight."
+        verdict = "" if float(values[found]) >= 1 else ", so it does not stand as it is"
+        return (
+            f"The safety factor is {'at least ' * (found == 0)}{values[found]}: the whole print "
+            f"stands with that multiple of its weight{verdict}."
+        )
+    if found is None:
+        return (
+            f"No {setting.name} that was tried from {values[0]} to {values[-1]} lets the "
+            f"whole print stand {with_margin}."
+        )
+    if found == 0:
+        return (
+            f"The whole print stands {with_margin} even at {values[0]}, the {setting.best} "
+            f"{setting.name} in the range."
+        )
+    return (
+        f"The {setting.best} {setting.name} at which the whole print stands "
+        f"{with_margin} is {values[found]}."
+    )
+
+
+def _candidates(
+    setting: _Setting, between: tuple[str, str] | None, case: Case, mesh: PrintMesh
+) -> list[str]:
     """A fixed ladder of round values, so that the answer does not depend on the workers."""
     try:
         ends = [units.to_si(end, setting.dimension) for end in between or ()]
     except ValueError as error:
         raise InputError(f"between: {error}") from None
-    low, high = ends or setting.usual_range(mesh)
+    low, high = ends or setting.usual_range(case, mesh)
     if not 0 < low < high:
         raise InputError("between: give the smaller value first, and both greater than 0")
     ladder = np.geomspace(low, high, math.ceil(math.log(high / low, _SPACING)) + 1)
     scale = units.unit_factor(setting.unit, setting.dimension)
     return list(
-        dict.fromkeys(f"{float(f'{value / scale:.3g}'):g} {setting.unit}" for value in ladder)
+        dict.fromkeys(
+            f"{float(f'{value / scale:.3g}'):g} {setting.unit}".strip() for value in ladder
+        )
     )
 
 
@@ -175,7 +212,7 @@ def _chart(setting: _Setting, values: list[str], tried: dict[int, Run], found: i
             series.append(
                 Series(label, list(map(number, rungs)), layers, "dots", 2 if stands else 3)
             )
-    x_label = f"{setting.name.capitalize()} ({setting.unit})"
+    x_label = setting.name.capitalize() + f" ({setting.unit})" * bool(setting.unit)
     return Chart(
         "Layers reached", x_label, "Layer", series, marker=None if found is None else number(found)
     )

@@ -15,7 +15,7 @@ from buildability.errors import InputError
 from buildability.results.charts import Chart, Grid, Series
 from buildability.results.study import Run, Study, gather_warnings
 from buildability.studies.batch import MAX_RUNS, Reporter, open_batch
-from buildability.studies.variation import Distribution, keys_of, scaling, share_of, written
+from buildability.studies.variation import Distribution, keys_of, scalings, share_of, written
 
 _PAPERS_BAND = 0.175
 
@@ -34,29 +34,37 @@ def scatter(
     """Samples `distributions`, such as `{"stiffness": "lognormal(15%)"}`.
 
     Without them, runs stiffness and strength lowered and raised by `band`, by default 17.5 %.
+    With neither, it also samples the uncertainty that a calibration left in the mix.
     `out` is as for `sweep`.
     """
     samples, seed = operator.index(samples), operator.index(seed)
     if distributions and band is not None:
         raise InputError("give either a band or distributions, not both")
-    if distributions:
-        labels, variants, draws = _sample(case, distributions, samples, seed)
-    else:
+    sampled = distributions or (case.material.uncertainty if band is None else {})
+    labels: list[dict[str, Any]] = []
+    variants: list[dict[str, Any]] = []
+    if not distributions:
         share = share_of(_PAPERS_BAND if band is None else band, "band")
         if not keys_of(case, "stiffness"):
             raise InputError(f"{case.path}: a band needs a built-in law; name the keys to vary")
         factors = (1 - share, 1.0, 1 + share)
         labels = [{"stiffness and strength factor": factor} for factor in factors]
-        variants = [scaling(case, "stiffness", f) | scaling(case, "strength", f) for f in factors]
+        variants = [scalings(case, {"stiffness": f, "strength": f}) for f in factors]
+    banded = len(variants)
+    if sampled:
+        more_labels, more_variants, draws = _sample(case, sampled, samples, seed)
+        labels, variants = labels + more_labels, variants + more_variants
     with open_batch(out, workers, progress) as batch:
         runs = [
             replace(run, changes=label) for run, label in zip(batch.run(case, variants), labels)
         ]
-    conclusion, findings, charts = (
-        _probabilities(runs, draws) if distributions else _band(runs, share)
-    )
-    if distributions:
-        findings |= {"distributions": dict(distributions), "seed": seed}
+    conclusion, findings, charts = _band(runs[:banded], share) if banded else ("", {}, ())
+    if sampled:
+        words, found, more_charts = _probabilities(runs[banded:], draws)
+        lead = " Within the uncertainty of its calibration: " * bool(banded)
+        conclusion += lead + (words[0].lower() + words[1:] if banded else words)
+        findings |= found | {"distributions": dict(sampled), "seed": seed}
+        charts += more_charts
     return Study(
         "scatter",
         case.title,
@@ -80,6 +88,7 @@ def _sample(
         raise InputError(f"samples must be from 2 to {MAX_RUNS:,}, and the seed not negative")
     labels: list[dict[str, Any]] = [{} for _ in range(samples)]
     variants: list[dict[str, Any]] = [{} for _ in range(samples)]
+    factors: list[dict[str, float]] = [{} for _ in range(samples)]
     draws = {}
     for name, text in distributions.items():
         distribution = Distribution.parse(name, text)
@@ -89,15 +98,14 @@ def _sample(
         draws[name] = distribution.draw(
             np.random.default_rng([seed, zlib.crc32(name.encode())]), samples
         )
-        for label, changes, value in zip(labels, variants, draws[name].tolist()):
+        for label, changes, own, value in zip(labels, variants, factors, draws[name].tolist()):
             if distribution.unit is None:
-                label[f"{name} factor"] = value
-                changes |= scaling(case, name, value)
+                label[f"{name} factor"] = own[name] = value
             else:
                 label[name] = changes[name] = written(value, distribution.unit)
         if distribution.unit is not None:
             case.with_changes({name: written(float(np.median(draws[name])), distribution.unit)})
-    return labels, variants, draws
+    return labels, [scalings(case, own) | rest for own, rest in zip(factors, variants)], draws
 
 
 def _band(runs: list[Run], share: float) -> _Findings:

@@ -1,7 +1,7 @@
 """Scales a case's values, and draws them from distributions."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,30 +16,52 @@ from buildability.files import units
 # Values that vary together in a real mix.
 _GROUPS = {
     "stiffness": ("young_modulus",),
+    "first_yield": ("initial_cohesion", "initial_yield_stress"),
     "strength": (
         "initial_cohesion",
         "saturated_cohesion",
         "initial_yield_stress",
         "saturated_yield_stress",
     ),
+    "hardening": ("hardening_rate",),
 }
+_GROUPS["ageing"] = (*_GROUPS["stiffness"], *_GROUPS["strength"], *_GROUPS["hardening"])
 _NOT_SCALED = ("ages", "growth", "time_constant")
+# With which power of the pace of ageing each of these changes.
+_PACED = {"rate": 1, "growth": 1, "ages": -1, "time_constant": -1}
 
 
 def keys_of(case: Case, name: str) -> list[str]:
-    """The case's keys behind a dotted key, "stiffness" or "strength"."""
+    """The case's keys behind a dotted key, or a group such as "stiffness"."""
     keys = [f"material.{key}" for key in _GROUPS[name]] if name in _GROUPS else [name]
     return [key for key in keys if value_at(as_written(case), key) is not None]
 
 
 def scaling(case: Case, name: str, factor: float) -> dict[str, Any]:
     """The changes that multiply a value, at every age, by this factor."""
-    try:
-        return {
-            key: _scaled(value_at(as_written(case), key), factor) for key in keys_of(case, name)
-        }
-    except ValueError as error:
-        raise InputError(f"{case.path}: {name} cannot be scaled: {error}") from None
+    return scalings(case, {name: factor})
+
+
+def scalings(case: Case, factors: Mapping[str, float]) -> dict[str, Any]:
+    """Several at once, which may share keys. "ageing" multiplies the pace at which values age."""
+    changes: dict[str, Any] = {}
+    for name, factor in factors.items():
+        try:
+            for key in keys_of(case, name):
+                value = changes.get(key, value_at(as_written(case), key))
+                changes[key] = (_paced if name == "ageing" else _scaled)(value, factor)
+        except ValueError as error:
+            raise InputError(f"{case.path}: {name} cannot be scaled: {error}") from None
+    return changes
+
+
+def _paced(value: Any, factor: float) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {
+        key: _scaled(part, factor ** _PACED[key]) if key in _PACED else part
+        for key, part in value.items()
+    }
 
 
 def _scaled(value: Any, factor: float) -> Any:
@@ -76,7 +98,9 @@ class Distribution:
 
     @classmethod
     def parse(cls, name: str, text: str) -> "Distribution":
-        match = re.fullmatch(r"\s*(normal|lognormal|uniform)\s*\((.+)\)\s*", text, re.IGNORECASE)
+        match = re.fullmatch(
+            r"\s*(normal|lognormal|uniform|loguniform)\s*\((.+)\)\s*", text, re.IGNORECASE
+        )
         if not match or match[2].count(",") > 1:
             raise InputError(
                 f'{name}: "{text}" is no distribution. Give normal, lognormal or uniform with a '
@@ -85,7 +109,7 @@ class Distribution:
         kind, arguments, unit = match[1].lower(), match[2].split(","), None
         if len(arguments) == 1:
             spread = share_of(arguments[0], name)
-            first, second = (1 - spread, 1 + spread) if kind == "uniform" else (1.0, spread)
+            first, second = (1 - spread, 1 + spread) if "uniform" in kind else (1.0, spread)
         else:
             try:
                 first, unit = units.split_quantity(arguments[0])
@@ -94,8 +118,13 @@ class Distribution:
                 )
             except ValueError as error:
                 raise InputError(f"{name}: {error}") from None
-        if second < (first if kind == "uniform" else 0) or (kind == "lognormal" and first <= 0):
+            # A group has no one value, so two plain numbers are factors on it.
+            unit = None if name in _GROUPS and not unit else unit
+        if second < (first if "uniform" in kind else 0) or ("log" in kind and first <= 0):
             raise InputError(f'{name}: the values of "{text}" are out of order or out of range')
+        if kind == "loguniform":
+            ends = np.log([first, second])
+            return cls(lambda generator, count: np.exp(generator.uniform(*ends, size=count)), unit)
         if kind == "lognormal":
             variance = np.log1p((second / first) ** 2)
             first, second = np.log(first) - variance / 2, np.sqrt(variance)
