@@ -1,10 +1,34 @@
 """Writes fitted curves as a case file has them."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from buildability.ageing import Exponential, Linear, Table
 from buildability.calibration.trends import Trend
+from buildability.case.fields import Refusal
+from buildability.case.load import check_material
+from buildability.errors import InputError
 from buildability.results.calibration import Estimate
+
+KEYS = {
+    "mohr-coulomb": ("young_modulus", "initial_cohesion", "saturated_cohesion", "hardening_rate"),
+    "von-mises": (
+        "young_modulus",
+        "initial_yield_stress",
+        "saturated_yield_stress",
+        "hardening_rate",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    law: str
+    method: str
+    ageing: str
+    friction_angle: str | None
+    density: str | None
+    poisson_ratio: float
 
 
 def material_block(trends: dict[str, Trend]) -> tuple[dict[str, Any], list[Estimate]]:
@@ -39,3 +63,13 @@ def material_block(trends: dict[str, Trend]) -> tuple[dict[str, Any], list[Estim
 def _written(estimate: Estimate) -> str | float:
     value = float(f"{estimate.value:.5g}")
     return f"{value:g} {estimate.unit}" if estimate.unit else value
+
+
+def check_block(material: dict[str, Any], oldest: float, ageing: str) -> None:
+    try:
+        check_material({"density": "2100 kg/m^3"} | material, oldest)
+    except Refusal as refusal:
+        fitted = refusal.key.split(".")[1] in KEYS[material["law"]] and ageing != "table"
+        advice = ". Try --ageing exponential or table" if fitted else ""
+        advice = ". Check the units and the specimen's size" if "unit" in str(refusal) else advice
+        raise InputError(f"the result is not valid: {refusal.key}: {refusal}{advice}") from None
