@@ -2,8 +2,8 @@
 
 import json
 
+from buildability.case.scaling import scaling
 from buildability.studies.batch import Batch
-from buildability.studies.variation import scaling
 
 from validation.common import DEFAULTS, ROOT, case, layer, percent, run_all, table
 

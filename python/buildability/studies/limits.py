@@ -12,6 +12,7 @@ import numpy as np
 from buildability.case import plausible
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, portable
+from buildability.case.scaling import scaling
 from buildability.errors import InputError
 from buildability.files import units
 from buildability.geometry.build import build_mesh
@@ -20,7 +21,7 @@ from buildability.results.charts import Chart, Series
 from buildability.results.study import Run, Study, gather_warnings
 from buildability.studies.batch import Reporter, open_batch
 from buildability.studies.search import Search
-from buildability.studies.variation import scaling, share_of
+from buildability.studies.variation import share_of
 
 _SPACING = 1.015
 

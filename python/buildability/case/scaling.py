@@ -1,0 +1,75 @@
+"""Scales a case's values, as changes to what was written."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from buildability.case.document import value_at
+from buildability.case.load import Case, as_written
+from buildability.errors import InputError
+from buildability.files import units
+
+# Values that vary together in a real mix.
+GROUPS = {
+    "stiffness": ("young_modulus",),
+    "first_yield": ("initial_cohesion", "initial_yield_stress"),
+    "strength": (
+        "initial_cohesion",
+        "saturated_cohesion",
+        "initial_yield_stress",
+        "saturated_yield_stress",
+    ),
+    "hardening": ("hardening_rate",),
+}
+GROUPS["ageing"] = (*GROUPS["stiffness"], *GROUPS["strength"], *GROUPS["hardening"])
+_NOT_SCALED = ("ages", "growth", "time_constant")
+# With which power of the pace of ageing each of these changes.
+_PACED = {"rate": 1, "growth": 1, "ages": -1, "time_constant": -1}
+
+
+def keys_of(case: Case, name: str) -> list[str]:
+    """The case's keys behind a dotted key, or a group such as "stiffness"."""
+    keys = [f"material.{key}" for key in GROUPS[name]] if name in GROUPS else [name]
+    return [key for key in keys if value_at(as_written(case), key) is not None]
+
+
+def scaling(case: Case, name: str, factor: float) -> dict[str, Any]:
+    """The changes that multiply a value, at every age, by this factor."""
+    return scalings(case, {name: factor})
+
+
+def scalings(case: Case, factors: Mapping[str, float]) -> dict[str, Any]:
+    """Several at once, which may share keys. "ageing" multiplies the pace at which values age."""
+    changes: dict[str, Any] = {}
+    for name, factor in factors.items():
+        try:
+            for key in keys_of(case, name):
+                value = changes.get(key, value_at(as_written(case), key))
+                changes[key] = (_paced if name == "ageing" else _scaled)(value, factor)
+        except ValueError as error:
+            raise InputError(f"{case.path}: {name} cannot be scaled: {error}") from None
+    return changes
+
+
+def _paced(value: Any, factor: float) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {
+        key: _scaled(part, factor ** _PACED[key]) if key in _PACED else part
+        for key, part in value.items()
+    }
+
+
+def _scaled(value: Any, factor: float) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: part if key in _NOT_SCALED else _scaled(part, factor)
+            for key, part in value.items()
+        }
+    if isinstance(value, list):
+        return [_scaled(part, factor) for part in value]
+    number, unit = units.split_quantity(str(value))
+    return written(number * factor, unit)
+
+
+def written(number: float, unit: str) -> str | float:
+    return f"{number:.8g} {unit}" if unit else float(f"{number:.8g}")
