@@ -11,7 +11,7 @@ from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Result
-from buildability.solver.history import Limits, layers_to_failure
+from buildability.solver.history import WALL_POWER, Limits, layers_to_failure
 
 COARSE, USUAL, FINE = 0.5, 1.0, 1.25
 # With fewer nodes in its coarse mesh, a print takes seconds on the usual one.
@@ -24,6 +24,8 @@ _ORDER = {"swept": 2.0, "extruded": 1.4, "voxel": 1.0}
 # No estimate is trusted below the first. Above the second it may not decide a verdict, and above
 # the third it is worth a finer mesh even for the layer, if so few cells have been printed.
 _LEAST_ERROR, _TOLERATED, _POOR, _FEW_CELLS = 0.01, 0.015, 0.03, 1200
+# Both meshes may share an error of the steps, which near a crossing reaches this share of the height.
+_CLOSE_CALL = 0.025
 # Notches can fool the estimate: the usual mesh has flattered a braced box by this much, unseen.
 _NOTCHED = 0.05
 # A crushed base is where meshes differ most. The coarse one must leave the first of these
@@ -56,6 +58,8 @@ class Rung:
                 for index, step in enumerate(history)
                 if step.load_factor == result.load_factor or step is history[-1]
             )
+            # Two distant steps can show a trend that is slower than the present one.
+            reach = min(reach, (result.load_factor or math.inf) ** (1 / WALL_POWER))
         movement = max(map(limits.used, history), default=0)
         reserve = min((step.strength_reserve or 1 for step in history), default=1)
         found = result.outcome, result.critical_layer, result.load_factor
@@ -194,7 +198,7 @@ class Ladder:
         is_small = int((mesh.first_layer < (last.critical_layer or math.inf)).sum()) < _FEW_CELLS
         if last.outcome != "stands":
             return is_small and (self._change("reach") or 0) > _POOR
-        is_close = error > _TOLERATED and last.reach < 1 + error
+        is_close = last.reach < 1 + max(error, _CLOSE_CALL)
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None
         return is_close or (is_small and is_strained)
