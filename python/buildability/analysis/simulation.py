@@ -86,6 +86,11 @@ class Simulation:
                 raise
             self._notes.append(f"After the failure, the run could not carry on: {error}.")
 
+    def finish(self) -> Result:
+        for _ in self.run():
+            pass
+        return self.result()
+
     def result(self, notes: Sequence[str] = ()) -> Result:
         """Partial, unless the run has reached a verdict."""
         progress, frames = self.progress, self._frames

@@ -1,14 +1,19 @@
-"""Writes fitted curves as a case file has them."""
+"""What every calibration from lab files ends in: a [material] block, as a case has it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from buildability.ageing import Exponential, Linear, Table
+from buildability.arrays import Floats
 from buildability.calibration.trends import Trend
 from buildability.case.fields import Refusal
 from buildability.case.load import check_material
 from buildability.errors import InputError
-from buildability.results.calibration import Estimate
+from buildability.files import units
+from buildability.results.calibration import Calibration, Estimate
+from buildability.results.charts import Chart
 
 KEYS = {
     "mohr-coulomb": ("young_modulus", "initial_cohesion", "saturated_cohesion", "hardening_rate"),
@@ -25,13 +30,54 @@ KEYS = {
 class Options:
     law: str
     method: str
-    ageing: str
+    ageing: str | None
     friction_angle: str | None
     density: str | None
     poisson_ratio: float
 
 
-def material_block(trends: dict[str, Trend]) -> tuple[dict[str, Any], list[Estimate]]:
+def friction_of(given: str | None) -> float:
+    """The paper's, if none is given."""
+    angle = units.option(given or "20 deg", units.ANGLE, "--friction-angle")
+    if angle > math.radians(70):
+        raise InputError("--friction-angle: must be at most 70 deg")
+    return angle
+
+
+def spread(share: float) -> str:
+    """A standard error, as `scatter` takes it."""
+    return f"lognormal({100 * min(max(share, 0.005), 0.95):.2g}%)"
+
+
+def calibration_of(
+    options: Options,
+    trends: dict[str, Trend],
+    tested: Floats,
+    extra: dict[str, Any],
+    warnings: Sequence[str],
+    charts: Sequence[Chart],
+) -> Calibration:
+    """`tested` are the ages, and `extra` the block's other entries."""
+    block, estimates = _entries(trends)
+    material = {
+        "law": options.law,
+        **({"density": options.density} if options.density else {}),
+        **block,
+        "poisson_ratio": float(options.poisson_ratio),
+        **({"tested_from": f"{tested[0] / 60:g} min"} if tested[0] else {}),
+        "tested_up_to": f"{tested[-1] / 60:g} min" if tested[-1] else "1 s",
+        **extra,
+    }
+    _check(material, float(tested[-1]), options.ageing)
+    # These go with the mix into every run. A missing density is refused there anyway.
+    travelling = list(dict.fromkeys(warnings))
+    material |= {"warnings": travelling} if travelling else {}
+    lacking = ["No --density was given, so the case must supply material.density."]
+    said = (*travelling, *lacking * (not options.density))
+    return Calibration(material, tuple(estimates), said, tuple(charts))
+
+
+def _entries(trends: dict[str, Trend]) -> tuple[dict[str, Any], list[Estimate]]:
     """The entries of [material], and each of their numbers with its error."""
     block: dict[str, Any] = {}
     estimates = []
@@ -65,7 +111,7 @@ def _written(estimate: Estimate) -> str | float:
     return f"{value:g} {estimate.unit}" if estimate.unit else value
 
 
-def check_block(material: dict[str, Any], oldest: float, ageing: str) -> None:
+def _check(material: dict[str, Any], oldest: float, ageing: str | None) -> None:
     try:
         check_material({"density": "2100 kg/m^3"} | material, oldest)
     except Refusal as refusal:

@@ -1,16 +1,20 @@
 """The public call: whatever the lab has, to a mix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from buildability.calibration.block import KEYS, Options
 from buildability.calibration.from_curves import from_curves
+from buildability.calibration.from_table import from_tables
 from buildability.calibration.specimens import Hints, LabData, read_lab_file
+from buildability.calibration.strength_tables import read_strength_table
 from buildability.case import plausible
+from buildability.case.document import read_mix
 from buildability.case.fields import Refusal, plain_word
 from buildability.errors import InputError, did_you_mean
 from buildability.files import units
@@ -18,11 +22,13 @@ from buildability.results.calibration import Calibration
 
 
 def calibrate(
-    files: str | PathLike[str] | Sequence[str | PathLike[str]],
+    files: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     *,
+    trials: Mapping[Any, int | str] | Sequence[tuple[Any, int | str]] = (),
+    mix: str | PathLike[str] | None = None,
     law: str = "mohr-coulomb",
     method: str = "convert",
-    ageing: str = "linear",
+    ageing: str | None = None,
     friction_angle: str | None = None,
     density: str | None = None,
     poisson_ratio: float = 0.3,
@@ -32,16 +38,21 @@ def calibrate(
     area: str | None = None,
     columns: Sequence[str] | None = None,
     column_units: Mapping[str, str] | None = None,
+    progress: Callable[[float, int], None] | None = None,
 ) -> Calibration:
-    """Fits a law to compression tests at several ages. Quantities are text with a unit.
+    """Makes a mix from lab files, from trial prints, or from both. Quantities are text with a unit.
 
+    The files hold compression curves, or tables of strength or of a vane's stress against age.
     `method` "convert" follows the paper; "direct" fits the smoothed Mohr-Coulomb law itself.
     `ageing` is "linear", "exponential" or "table". The arguments from `ages` on (one age for
     each file) are for files that do not say these things themselves.
+
+    `trials` pairs each case with the layer in which it fell, or with "stood". They scale the mix
+    of the files, or else `mix` as for `load_case`, or else that of the first case.
     """
     law = _choice("--law", law, list(KEYS))
     method = _choice("--method", method, ["convert", "direct"])
-    ageing = _choice("--ageing", ageing, ["linear", "exponential", "table"])
+    ageing = ageing and _choice("--ageing", ageing, ["linear", "exponential", "table"])
     sizes = {
         "diameter": (diameter, units.LENGTH),
         "height": (height, units.LENGTH),
@@ -50,10 +61,25 @@ def calibrate(
     constants = {name: units.option(*size, f"--{name}") for name, size in sizes.items() if size[0]}
     if density is not None:
         _check_density(density)
-    data = _read(files, ages, Hints(columns, column_units or {}, constants))
-
+    paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
+    pairs = list(trials.items() if isinstance(trials, Mapping) else trials)
+    if not (paths or pairs):
+        raise InputError("give a lab file, or a print that fell, as in --trial wall.toml=19")
+    if mix is not None and (paths or not pairs):
+        raise InputError("--mix is the mix that trials scale, where there is no lab file")
     options = Options(law, method, ageing, friction_angle, density, poisson_ratio)
-    return from_curves(data, options)
+    hints = Hints(columns, column_units or {}, constants)
+    tested = _from_files(paths, ages, hints, options) if paths else None
+    if not pairs:
+        assert tested
+        return tested
+
+    from buildability.calibration.from_trials import from_trials
+    from buildability.calibration.trials import load_trials
+
+    material = tested.material if tested else None if mix is None else read_mix(mix)
+    loaded = load_trials(pairs, material, density)
+    return from_trials(loaded, tested, progress or (lambda done, total: None))
 
 
 def _check_density(density: str) -> None:
@@ -69,24 +95,31 @@ def _choice(option: str, value: str, choices: list[str]) -> str:
     return str(plain_word(value))
 
 
-def _read(
-    files: str | PathLike[str] | Sequence[str | PathLike[str]],
-    ages: Sequence[str] | None,
-    hints: Hints,
-) -> LabData:
-    paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
+def _from_files(
+    paths: list[Path], ages: Sequence[str] | None, hints: Hints, options: Options
+) -> Calibration:
     if ages and len(ages) != len(paths):
         raise InputError(f"--age: give one for each of the {len(paths)} files, in their order")
-    data = LabData()
+    data, tables, names = LabData(), [], ", ".join(map(str, paths))
     for index, path in enumerate(paths):
         age = {"age": units.option(ages[index], units.TIME, "--age")} if ages else {}
-        with np.errstate(all="ignore"):
-            read_lab_file(path, replace(hints, constants={**hints.constants, **age}), data)
+        try:
+            with np.errstate(all="ignore"):
+                read_lab_file(path, replace(hints, constants={**hints.constants, **age}), data)
+        except InputError:
+            if not (table := read_strength_table(path, hints)):
+                raise
+            tables.append(table)
+            data.used_units |= table.used_units
     for key in hints.units.keys() - data.used_units:
         raise InputError(
-            f"--unit {key}: no column of {', '.join(map(str, paths))} has that name"
+            f"--unit {key}: no column of {names} has that name"
             f"{did_you_mean(key, dict.fromkeys(data.headings))}"
         )
+    if tables and (data.specimens or data.shear_peaks):
+        raise InputError(f"{tables[0].source} is a table of strength: give such tables, or curves")
+    if tables:
+        return from_tables(tables, options)
     if all(specimen.confinement for specimen in data.specimens):
-        raise InputError(f"{', '.join(map(str, paths))}: found no unconfined compression test")
-    return data
+        raise InputError(f"{names}: found no unconfined compression test")
+    return from_curves(data, options)

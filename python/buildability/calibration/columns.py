@@ -82,7 +82,7 @@ class Layout:
         self.table, self.used_units = table, set[str]()
         own, width = table.columns or [], table.numbers.shape[1]
         named = [column_of(name) for name in stated]
-        picked = _picked(named, own, width)
+        picked = picked_columns(named, own, width)
         self.columns = list(own or [Column("", "")] * width if picked or not named else named)[
             :width
         ]
@@ -213,7 +213,7 @@ class Layout:
         return found[0]
 
 
-def _picked(stated: Sequence[Column], own: Sequence[Column], width: int) -> list[int]:
+def picked_columns(stated: Sequence[Column], own: Sequence[Column], width: int) -> list[int]:
     """The columns that the user picks by number or name. None, if they name all in order."""
     if stated and all(c.name.isdecimal() and 0 < int(c.name[:9]) <= width for c in stated):
         return [int(column.name) - 1 for column in stated]

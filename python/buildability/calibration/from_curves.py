@@ -8,15 +8,13 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.calibration import curves, doubts, envelope, trends
-from buildability.calibration.block import KEYS, Options, check_block, material_block
+from buildability.calibration.block import KEYS, Options, calibration_of, friction_of, spread
 from buildability.calibration.curves import Loading
 from buildability.calibration.specimens import LabData
 from buildability.errors import InputError
-from buildability.files import units
 from buildability.results.calibration import Calibration, Estimate
 from buildability.results.charts import Chart, Series
 
-_PAPERS_FRICTION = math.radians(20)
 # Within this share of the age, a mix ages by less than its specimens scatter.
 _ONE_AGE = 0.15
 
@@ -29,11 +27,7 @@ def from_curves(data: LabData, options: Options) -> Calibration:
     fits = [curves.fit(group) for group in groups]
     warnings += doubts.on_curves(tested, groups, fits)
     model: curves.Model = curves.von_mises
-    extra: dict[str, Any] = {
-        "poisson_ratio": float(options.poisson_ratio),
-        **({"tested_from": f"{tested[0] / 60:g} min"} if tested[0] else {}),
-        "tested_up_to": f"{tested[-1] / 60:g} min" if tested[-1] else "1 s",
-    }
+    extra: dict[str, Any] = {}
     estimates = []
     if options.law == "mohr-coulomb":
         confined = [test for test in tests if test.specimen.confinement]
@@ -56,26 +50,15 @@ def from_curves(data: LabData, options: Options) -> Calibration:
 
     values, errors = np.array([fit.values for fit in fits]), np.array([fit.errors for fit in fits])
     found = {
-        key: trends.regress(tested, values[:, i], errors[:, i], options.ageing)
+        key: trends.regress(tested, values[:, i], errors[:, i], options.ageing or "linear")
         for i, key in enumerate(KEYS[options.law])
     }
-    block, fitted = material_block(found)
-    material = {
-        "law": options.law,
-        **({"density": options.density} if options.density else {}),
-        **block,
-        **extra,
-    }
-    check_block(material, float(tested[-1]), options.ageing)
     warnings += doubts.on_trends(found, tested)
-    # These go with the mix into every run. A missing density is refused there anyway.
-    travelling = list(dict.fromkeys(warnings))
-    material |= {"warnings": travelling} if travelling else {}
-    lacking = (
-        []
-        if options.density
-        else ["No --density was given, so the case must supply material.density."]
-    )
+    stiffness, _, strength, _ = found.values()
+    extra["uncertainty"] = {
+        "stiffness": spread(stiffness.doubt),
+        "strength": spread(strength.doubt),
+    }
     outliers = [
         t
         for t in tests
@@ -83,9 +66,8 @@ def from_curves(data: LabData, options: Options) -> Calibration:
     ]
     read = [t.specimen.summary() | {"used": not any(t is o for o in outliers)} for t in tests]
     charts = _charts(groups, outliers, tested, values, found, model)
-    return Calibration(
-        material, (*fitted, *estimates), (*travelling, *lacking), charts, tuple(read)
-    )
+    fitted = calibration_of(options, found, tested, extra, warnings, charts)
+    return replace(fitted, estimates=(*fitted.estimates, *estimates), specimens=tuple(read))
 
 
 def _by_age(tests: list[Loading]) -> list[list[Loading]]:
@@ -114,9 +96,7 @@ def _friction(
     if given:
         if confined or data.shear_peaks:
             warnings.append("The friction angle was given, so the confined tests were not used.")
-        if (angle := units.option(given, units.ANGLE, "--friction-angle")) > math.radians(70):
-            raise InputError("--friction-angle: must be at most 70 deg")
-        return angle, None
+        return friction_of(given), None
     found = [trends.friction_from_shear(data.shear_peaks)] if data.shear_peaks else []
     if confined:
         at = np.array([test.specimen.age for test in confined])
@@ -145,7 +125,7 @@ def _friction(
             "Unconfined tests cannot determine friction_angle; the paper's 20 deg was taken. "
             "Give --friction-angle, or add triaxial or shear tests."
         )
-        return _PAPERS_FRICTION, None
+        return friction_of(None), None
     angles, errors = np.array(found).T
     return float(np.average(angles, weights=errors**-2)), float(np.sum(errors**-2) ** -0.5)
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import compress, pairwise
 from pathlib import Path
@@ -15,6 +16,7 @@ from buildability.calibration.columns import role_of
 from buildability.calibration.notes import notes_in
 from buildability.errors import InputError
 from buildability.files.tables import (
+    Cutter,
     Row,
     Table,
     column_of,
@@ -29,15 +31,18 @@ _MAX_MB = 100
 _LEAST_ROWS = 4
 
 
-def read_tables(path: Path) -> list[tuple[str, Table]]:
-    """Each with its sheet's name, which may say its age."""
+def read_tables(
+    path: Path, cut: Cutter | None = None, tidied: Callable[[str], str] = str
+) -> list[tuple[str, Table]]:
+    """Each with its sheet's name, which may say its age. Text passes through `tidied` first."""
+    cut = cut or _blocks
     data = read_bytes(path, _MAX_MB)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path}: old or encrypted workbooks cannot be read: save it as xlsx or CSV"
         )
     if not data.startswith(b"PK\x03\x04"):
-        return [("", table) for table in parse_tables(path, read_text(path, _MAX_MB), _blocks)]
+        return [("", table) for table in parse_tables(path, tidied(read_text(path, _MAX_MB)), cut)]
 
     import openpyxl
 
@@ -49,12 +54,13 @@ def read_tables(path: Path) -> list[tuple[str, Table]]:
     tables = []
     for sheet in workbook.worksheets:
         rows = [
-            (line, [_text(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)
+            (line, [tidied(_text(cell)) for cell in row])
+            for line, row in enumerate(sheet.iter_rows(), 1)
         ]
         # A sheet of notes has no table.
         with suppress(InputError):
             source = f'{path}, sheet "{sheet.title}"'
-            tables += [(sheet.title, from_rows(source, block)) for block in _blocks(rows, ".")]
+            tables += [(sheet.title, from_rows(source, block)) for block in cut(rows, ".")]
     if not tables:
         raise InputError(f"{path}: no sheet has rows of numbers")
     return tables

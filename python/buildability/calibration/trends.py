@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -18,6 +18,19 @@ class Trend:
     errors: tuple[float, ...]  # of the curve's values, in their order
     misfit: float  # the worst miss that the points' own errors do not explain, as a share
     doubt: float  # the largest standard error from age zero to the last test, as a share
+
+    def scaled(self, factor: float) -> "Trend":
+        curve, errors = self.curve, tuple(factor * error for error in self.errors)
+        if isinstance(curve, Table):
+            curve = Table(curve.ages, tuple(factor * value for value in curve.values))
+        elif isinstance(curve, Linear):
+            curve = Linear(factor * curve.initial, factor * curve.rate)
+        else:
+            curve, errors = (
+                replace(curve, initial=factor * curve.initial),
+                (errors[0], self.errors[1]),
+            )
+        return replace(self, curve=curve, errors=errors)
 
 
 def regress(ages: Floats, values: Floats, errors: Floats, form: str) -> Trend:

@@ -21,6 +21,7 @@ GROUPS = {
     "hardening": ("hardening_rate",),
 }
 GROUPS["ageing"] = (*GROUPS["stiffness"], *GROUPS["strength"], *GROUPS["hardening"])
+GROUPS["stiffness_and_strength"] = (*GROUPS["stiffness"], *GROUPS["strength"], "apex_rounding")
 _NOT_SCALED = ("ages", "growth", "time_constant")
 # With which power of the pace of ageing each of these changes.
 _PACED = {"rate": 1, "growth": 1, "ages": -1, "time_constant": -1}

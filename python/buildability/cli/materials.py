@@ -16,6 +16,7 @@ from buildability.cli.common import (
     answer,
     assignments,
     output_folder,
+    progress_bar,
     read_case,
 )
 from buildability.errors import InputError
@@ -81,7 +82,18 @@ def export(
 
 
 def calibrate(
-    files: Annotated[list[Path], typer.Argument(help="Compression tests, as CSV or xlsx.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Compression curves, or strength against age, as CSV or xlsx."),
+    ] = None,
+    trial: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CASE=LAYER",
+            help="A print that fell in that layer, or CASE=stood. Repeatable.",
+        ),
+    ] = None,
+    mix: Mix = None,
     density: Annotated[str | None, typer.Option(help='As in "2100 kg/m^3".')] = None,
     friction_angle: Annotated[
         str | None, typer.Option(help="By default from triaxial or shear tests, else 20 deg.")
@@ -91,7 +103,9 @@ def calibrate(
     method: Annotated[
         str, typer.Option(help="convert from von Mises as the paper does, or fit direct.")
     ] = "convert",
-    ageing: Annotated[str, typer.Option(help="linear, exponential or table.")] = "linear",
+    ageing: Annotated[
+        str | None, typer.Option(help="linear, exponential or table. By default linear for curves.")
+    ] = None,
     age: Annotated[
         list[str] | None, typer.Option(help="Each file's age, if it does not say.")
     ] = None,
@@ -111,31 +125,37 @@ def calibrate(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a [material] block to compression tests at several ages."""
+    """Make a [material] block from lab files, from trial prints, or from both."""
     from buildability.calibration import calibrate as fitting
     from buildability.report.saving import save
-    from buildability.results.calibration import spoken_specimen
+    from buildability.results.calibration import spoken_sources
 
-    calibration = fitting.calibrate(
-        files,
-        law=law,
-        method=method,
-        ageing=ageing,
-        friction_angle=friction_angle,
-        density=density,
-        poisson_ratio=poisson_ratio,
-        ages=age,
-        diameter=diameter,
-        height=height,
-        area=area,
-        columns=columns.split(",") if columns else None,
-        column_units={key.lower(): value for key, value in assignments(unit, "--unit").items()},
-    )
-    folder = output_folder(out, files[0], "calibration")
+    trials = [entry.rpartition("=")[::2] for entry in trial or ()]
+    for case, outcome in trials:
+        if not case:
+            raise InputError(f"--trial {outcome}: expected CASE=LAYER, as in wall.toml=19")
+    with progress_bar("runs", "Interrupted, with no mix.") as progress:
+        calibration = fitting.calibrate(
+            files or (),
+            trials=trials,
+            mix=mix,
+            law=law,
+            method=method,
+            ageing=ageing,
+            friction_angle=friction_angle,
+            density=density,
+            poisson_ratio=poisson_ratio,
+            ages=age,
+            diameter=diameter,
+            height=height,
+            area=area,
+            columns=columns.split(",") if columns else None,
+            column_units={key.lower(): value for key, value in assignments(unit, "--unit").items()},
+            progress=progress,
+        )
+    folder = output_folder(out, files[0] if files else Path(trials[0][0]), "calibration")
     save(calibration, folder)
-    advice = (
-        f"# To use it, start a case with: include = {json.dumps(str(folder / 'material.toml'))}"
-    )
-    read = "\n".join(map(spoken_specimen, calibration.specimens))
-    words = f"{textwrap.indent(read, '# ')}\n\n{calibration}\n{advice}"
+    written = json.dumps(str(folder / "material.toml"))
+    advice = f"# To use it, give --mix {written}, or start a case with: include = {written}"
+    words = f"{textwrap.indent(spoken_sources(calibration), '# ')}\n\n{calibration}\n{advice}"
     answer(as_json, calibration.summary(), words, folder)

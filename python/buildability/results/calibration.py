@@ -33,6 +33,8 @@ class Calibration:
     warnings: tuple[str, ...]
     _charts: tuple[Chart, ...] = field(repr=False, compare=False)
     specimens: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # what was read of each
+    tables: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # and of tables of strength
+    trials: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # with the layer predicted
 
     def summary(self) -> dict[str, Any]:
         estimates = [asdict(estimate) for estimate in self.estimates]
@@ -41,6 +43,8 @@ class Calibration:
             "material": self.material,
             "estimates": estimates,
             "specimens": self.specimens,
+            "tables": self.tables,
+            "trials": self.trials,
             "warnings": self.warnings,
         }
 
@@ -51,7 +55,19 @@ class Calibration:
     def __str__(self) -> str:
         entries = [f"{key} = {_inline(value)}" for key, value in self.material.items()]
         errors = [f"#   {estimate}" for estimate in self.estimates]
-        return "\n".join(["[material]", *entries, "", "# With one standard error:", *errors])
+        heading = ["", "# With one standard error:"] if errors else []
+        return "\n".join(["[material]", *entries, *heading, *errors])
+
+
+def spoken_sources(calibration: Calibration) -> str:
+    lines = list(map(spoken_specimen, calibration.specimens))
+    for read in calibration.tables:
+        columns = ", ".join(f'{role} from "{name}"' for role, name in read["columns"].items())
+        lines.append(f"{read['file']}, lines {read['lines'][0]} to {read['lines'][1]}: {columns}")
+    for trial in calibration.trials:
+        what = f"{'stood for' if trial['stood'] else 'fell in layer'} {trial['layer']}"
+        lines.append(f"{trial['case']} {what}; in this mix it fails at {trial['predicted']:.1f}")
+    return "\n".join(lines)
 
 
 def spoken_specimen(read: dict[str, Any]) -> str:

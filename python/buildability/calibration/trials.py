@@ -1,0 +1,102 @@
+"""Prints that fell or stood, and the layer at which the solver has each of them fail."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from buildability.analysis.ladder import COARSE, Ladder, leaves_the_choice
+from buildability.case.fields import plain_word
+from buildability.case.load import Case, as_written, load_case, read_case_document, validate
+from buildability.case.sections import ToolpathFile
+from buildability.errors import InputError
+from buildability.geometry.build import mesher_for
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.result import Result
+
+type Source = Case | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    case: Case  # with room for the print to get higher than it did
+    layer: int  # in which it fell, or else its last
+    stood: bool
+    duration: float
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Trial":
+        return replace(self, case=self.case.with_changes(changes))
+
+    @property
+    def target(self) -> float:
+        return self.layer + 0.25 if self.stood else self.layer - 0.5
+
+    def run(self, changes: Mapping[str, Any], is_rough: bool) -> Result:
+        from buildability.analysis.simulation import Simulation
+        from buildability.solver.fenics import MPI
+
+        coarse = {"mesh.refinement": COARSE} if is_rough and leaves_the_choice(self.case) else {}
+        case = self.case.with_changes({**changes, **coarse})
+
+        def solve(mesh: PrintMesh, refinement: float) -> Result:
+            return Simulation(case, mesh, MPI.COMM_SELF, refinement).finish()
+
+        ladder = Ladder(case, mesher_for(case), is_one_of_many=True)
+        ladder.start()
+        return ladder.climb(solve)
+
+
+def reach(result: Result) -> float:
+    """The critical layer, or where the trend of a print that stands would put it."""
+    assert result.accuracy
+    return result.critical_layer or result.layers * (1 + max(result.accuracy["spare_height"], 0))
+
+
+def load_trials(
+    pairs: Sequence[tuple[Source, int | str]], material: dict[str, Any] | None, density: str | None
+) -> list[Trial]:
+    """All in one mix: `material`, or else the first case's, which may also give its density."""
+    given = {"density": density} if density else {}
+    first = _case(pairs[0][0], material and material | given)
+    shared = as_written(first)["material"] | given
+    return [_trial(source, outcome, shared) for source, outcome in pairs]
+
+
+def _trial(source: Source, outcome: int | str, material: dict[str, Any]) -> Trial:
+    name = str(source.path if isinstance(source, Case) else source)
+    stood = plain_word(outcome) in ("stood", "stands")
+    if not stood and not (str(outcome).strip().isdecimal() and 0 < int(outcome) < 1e6):
+        raise InputError(
+            f'--trial {name}={outcome}: give the layer in which it fell, such as 19, or "stood"'
+        )
+    case = _case(source, material)
+    schedule = mesher_for(case)(
+        COARSE if leaves_the_choice(case) else case.mesh.refinement
+    ).schedule
+    layers = schedule.layers
+    layer = layers if stood else int(outcome)
+    room = 2 * layer + 2
+    if isinstance(case.geometry, ToolpathFile):
+        if layer > layers:
+            raise InputError(f"--trial {name}={outcome}: that print has only {layers} layers")
+        room = min(room, layers)
+    # The imperfection is a lean at the planned top.
+    lean = min(max(case.mesh.imperfection * room / layers, -10), 10)
+    case = case.with_changes({"printing.layers": room, "mesh.imperfection": lean})
+    return Trial(
+        name, case, layer, stood, schedule.time(min(layer, layers)) * max(layer / layers, 1)
+    )
+
+
+def _case(source: Source, material: dict[str, Any] | None) -> Case:
+    if isinstance(source, Case):
+        density = {"density": f"{source.material.density:.8g} kg/m^3"}
+        return source.with_changes({"material": density | material}) if material else source
+    if material is None:
+        return load_case(source)
+    document = read_case_document(Path(source), has_mix=True)
+    own = document.get("material")
+    density = {"density": own["density"]} if isinstance(own, dict) and "density" in own else {}
+    return validate(document | {"material": density | material}, Path(source))
