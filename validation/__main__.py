@@ -10,11 +10,21 @@ machine.tune_process()
 
 from buildability.studies.batch import open_batch  # noqa: E402
 
-from validation import convergence, criteria, material, prints, sensitivity, shapes  # noqa: E402
+from validation import (  # noqa: E402
+    beads,
+    collapses,
+    convergence,
+    criteria,
+    material,
+    prints,
+    sensitivity,
+    shapes,
+)
 from validation.common import ROOT  # noqa: E402
 
 SECTIONS = {
-    "prints": prints.printed_collapses,
+    "prints": collapses.printed_collapses,
+    "beads": beads.rounded_beads,
     "paper": prints.papers_cases,
     "criteria": criteria.stopping_criteria,
     "material": material.material_figures,

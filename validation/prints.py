@@ -1,19 +1,10 @@
-"""Against printed collapses, the paper's six cases and Suiker's solution."""
-
-import json
+"""Against the paper's six cases and Suiker's solution."""
 
 from buildability.case.scaling import scaling
 from buildability.studies.batch import Batch
 
-from validation.common import DEFAULTS, ROOT, case, layer, percent, run_all, table
+from validation.common import case, layer, percent, run_all, table
 
-# The case, its name, the layer at which it fell, and the independent implementation's answer.
-COLLAPSES = [
-    ("wall-mohr-coulomb", "Wall, 1 m (Wolfs 2019)", 21, 19.02),
-    ("cylinder-mohr-coulomb", "Cylinder (Wolfs 2018), mean of five", 29, 33.36),
-    ("validation/rectangle", "Rectangle (Suiker 2018)", 33, 24.0),
-    ("validation/long-wall", "Wall, 10.4 m (Wolfs and Suiker 2019)", 46, 24.3),
-]
 # Printed, paper, and independent with hex8 and with hex27.
 PAPER = {
     "wall-elastic": (None, 22.67, 22.61, 22.42),
@@ -23,34 +14,6 @@ PAPER = {
     "cylinder-mohr-coulomb": ("25–31", "35.9", 36.38, 33.36),
     "cylinder-von-mises": ("25–31", "38.4", 38.66, 35.94),
 }
-
-
-def printed_collapses(batch: Batch) -> str:
-    ours = [layer(run) for run in run_all(batch, [(name, DEFAULTS) for name, *_ in COLLAPSES])]
-    measured = [
-        {"name": label, "case": name, "printed": printed, "predicted": round(found, 1)}
-        for (name, label, printed, _), found in zip(COLLAPSES, ours)
-    ]
-    (ROOT / "python/buildability/report/accuracy.json").write_text(
-        json.dumps(measured, indent=1) + "\n"
-    )
-    rows = [
-        (label, printed, found, percent(found, printed, 0), independent)
-        for (_, label, printed, independent), found in zip(COLLAPSES, ours)
-    ]
-    return f"""
-## Printed collapses
-
-With default settings. A positive error promises more layers than were printed: the unsafe side.
-
-{table(["Print", "Printed", "Ours", "Error", "Independent"], rows)}
-
-The last two prints are quoted second-hand, from the tests of `iamilio/sapling-3dcp`; their papers
-were not opened. The rectangle's corner radius (50 mm) and friction angle (20°) are assumed, and
-its mix is taken as perfectly plastic. Suiker's own model gives 30 layers for it, and the difference
-is not explained. For the long wall his model gives 24 too, and reaches the printed height only
-with ageing faster than linear.
-"""
 
 
 def papers_cases(batch: Batch) -> str:

@@ -14,10 +14,7 @@ from buildability.toolpath.schedule import Schedule
 
 def run_resolved(case: Case, along: int, rows: int = 1) -> Result:
     """With this many cells along the path, and `rows` in each half of a layer."""
-    simulation = Simulation(case, resolved_mesh(case, along, rows), MPI.COMM_SELF)
-    for _ in simulation.run():
-        pass
-    return simulation.result()
+    return Simulation(case, resolved_mesh(case, along, rows), MPI.COMM_SELF).finish()
 
 
 def resolved_mesh(case: Case, along: int, rows: int) -> PrintMesh:
