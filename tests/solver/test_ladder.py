@@ -1,5 +1,6 @@
 """Which meshes a print gets, and what its result says of them."""
 
+import math
 import signal
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 from buildability import AnalysisError, load_result, simulate
 from buildability.analysis import ladder
 from buildability.analysis.simulation import Simulation
-from support.cases import quick
+from support.cases import NO_AGEING, quick
 
 
 @pytest.fixture
@@ -81,3 +82,16 @@ def test_a_run_resumes_on_whichever_mesh_it_was_stopped(step):
     resumed = simulate(quick(), out="out", resume=True)
     assert resumed.critical_layer == pytest.approx(whole.critical_layer, abs=1e-3)
     assert refinements(resumed) == refinements(whole)
+
+
+def test_the_reserve_of_a_frictional_mix_is_its_strength_over_its_stress():
+    """The base of a column that is free to bulge, since ν is zero and nothing has yielded."""
+    changes = NO_AGEING | {
+        "material.young_modulus": "20 MPa",
+        "material.poisson_ratio": 0,
+        "material.initial_cohesion": "1655.5 Pa",
+        "printing.layers": 19,
+    }
+    strength = 0.965 * 2 * 1655.5 * math.cos(math.radians(20)) / (1 - math.sin(math.radians(20)))
+    reserve = simulate(quick(changes=changes)).history[-1].strength_reserve
+    assert reserve == pytest.approx(strength / (2100 * 9.81 * 0.0095 * 18.5), rel=0.03)

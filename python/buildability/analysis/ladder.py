@@ -24,7 +24,7 @@ _ORDER = {"swept": 2.0, "extruded": 1.4, "voxel": 1.0}
 # No estimate is trusted below the first. Above the second it may not decide a verdict, and above
 # the third it is worth a finer mesh even for the layer, if so few cells have been printed.
 _LEAST_ERROR, _TOLERATED, _POOR, _FEW_CELLS = 0.01, 0.015, 0.03, 1200
-# Both meshes may share an error of the steps, which near a crossing reaches this share of the height.
+# Both meshes may share an error of the steps, of up to this share of the height.
 _CLOSE_CALL = 0.025
 # Notches can fool the estimate: the usual mesh has flattered a braced box by this much, unseen.
 _NOTCHED = 0.05

@@ -5,11 +5,12 @@ The load factor gives no warning of a stiff mix that is crushed: it stays high t
 
 import numpy as np
 
-from buildability.arrays import Floats, von_mises
+from buildability.arrays import Flags, Floats, Integers
 from buildability.material.interface import Backend, IntegrationFailure
 
 MOST_RESERVE = 1.5
 _EXHAUSTED = 1e3  # a plastic strain at which no hardening is left
+_HALVINGS = 6
 
 
 def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Floats:
@@ -17,13 +18,23 @@ def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Fl
 
     Single points say nothing, since the stress in a corner has no bound.
     """
-    shape, state = ages.shape, internal.reshape(ages.size, law.state_size).copy()
+    state = internal.reshape(ages.size, law.state_size).copy()
     if law.behaviour.built_in and law.hardening_column is not None:
         state[:, law.hardening_column] = _EXHAUSTED
-    raised = MOST_RESERVE * stress.reshape(-1, 6)
+    stress, age = stress.reshape(-1, 6), ages.ravel()
+
+    def bears(rows: Integers, multiples: Floats) -> Flags:
+        raised = multiples[:, None] * stress[rows]
+        borne = law.integrate(raised, state[rows], 0 * raised, age[rows], 0 * age[rows], False)
+        return np.abs(borne.stress - raised).max(axis=1) <= 1e-6 * np.abs(raised).max(axis=1)
+
+    found, half = np.full(ages.size, MOST_RESERVE), (MOST_RESERVE - 1) / 2
     try:
-        borne = law.integrate(raised, state, 0 * raised, ages.ravel(), np.zeros(ages.size), False)
+        # By halving: a return that dilates raises the pressure, and so overstates what is left.
+        rows = np.flatnonzero(~bears(np.arange(ages.size), found))
+        found[rows] = 1
+        for step in half / 2 ** np.arange(_HALVINGS if len(rows) else 0):
+            found[rows] += step * bears(rows, found[rows] + step)
     except IntegrationFailure:
         return np.ones(len(ages))
-    sizes = [von_mises(values).reshape(shape) + 1e-9 for values in (borne.stress, raised)]
-    return MOST_RESERVE * np.median(sizes[0] / sizes[1], axis=1)
+    return np.median(found.reshape(ages.shape), axis=1)
