@@ -65,8 +65,6 @@ def _vases_limit(folder: Path) -> Timing:
         ["example", "vase"],
     ):
         timed([*BUILDABILITY, *arguments], folder)
-    (folder / "print.toml").write_text(
-        'include = "mix/material.toml"\n[geometry]\nshape = "toolpath"\nfile = "vase.gcode"\n'
-    )
-    search = ["limit", "print.toml", "--between", "10 s", "1 min", "--set", "solver.backend=native"]
+    search = ["limit", "vase.gcode", "--mix", "mix/material.toml", "--between", "10 s", "1 min"]
+    search += ["--set", "solver.backend=native"]
     return timed([*BUILDABILITY, *search, "--json"], folder)
