@@ -17,7 +17,7 @@ from buildability.solver.stability import PRECISE, ROUGH, Stability, assess, tan
 from buildability.solver.state import Progress, State
 from buildability.solver.stepping import AdaptiveSteps, FixedSteps
 from buildability.solver.strength import MOST_RESERVE, reserves
-from buildability.solver.strides import Stride, sideways
+from buildability.solver.strides import Stride, sideways, without_bending
 from buildability.solver.system import PrintedSystem
 
 
@@ -104,10 +104,10 @@ class Printer:
 
     def _increment(self, last: Progress, stride: Stride) -> Progress:
         """Shortens the increment for as long as it fails."""
-        start = last.state
         while True:
             self.poll()
             system = self.system(stride.end, stride.frozen)
+            start = without_bending(last) if stride.is_straight else last.state
             step = Increment(system, self.law, self.density, start, stride.end, stride.moves_mesh)
             try:
                 trial = self._newton.solve(step, self.poll, is_patient=stride.lays_span)

@@ -25,9 +25,9 @@ _AHEAD = 0.9
 # crossing and hang on, far out of shape.
 _NEAR, _AHEAD_WHEN_NEAR = 1.15, 0.5
 # A print that has moved by less than these shares of a bead's width, in all and along its mode, is
-# straight, and its mesh is all but predicted. Followed exactly, a straight wall that yields would
-# bend just before its crossing, stiffen on the side that unloads, as in Shanley's column, and go on
-# for a tenth more, or not, as the steps happen to fall.
+# straight, and its mesh is predicted, but lags along that mode. Followed exactly, a wall that
+# yields would bend just before its crossing, stiffen on the side that unloads, as in Shanley's
+# column, and go on for a tenth more, or not, as the steps happen to fall.
 _UPRIGHT, _STRAIGHT, _AHEAD_WHEN_STRAIGHT = 0.05, 0.01, 0.01
 # From a higher load factor than this, no step reaches the crossing.
 _IN_SIGHT = 5.0
@@ -210,6 +210,13 @@ class AdaptiveStrides(Strides):
 
     def may_freeze(self, progress: float) -> bool:
         return self._schedule.time(progress) > self._set_at[0]
+
+
+def without_bending(last: Progress) -> State:
+    """The state, with no trend along its mode."""
+    rate, mode = last.state.rate, last.mode
+    assert mode is not None
+    return replace(last.state, rate=rate - mode * np.vdot(rate, mode) / np.vdot(mode, mode))
 
 
 def sideways(field: Floats) -> float:
