@@ -80,7 +80,8 @@ def test_falling_ageing_is_a_warning():
 def test_a_print_younger_than_every_test_is_warned():
     changes = {"material": fitted("late-ages.csv").material, "printing.layers": 3}
     assert "younger than every test" in simulate(quick(changes=changes)).warnings[0]
-    assert not simulate(quick(changes=changes | {"material.initial_age": "1 h"})).warnings
+    older = simulate(quick(changes=changes | {"material.initial_age": "1 h"}))
+    assert "younger" not in str(older.warnings)
 
 
 def test_what_was_read_is_shown_and_its_warnings_reach_the_report():

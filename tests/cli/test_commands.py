@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from buildability import load_case
+from buildability.case.document import published_mixes
 from support.cases import (
     CASES,
     COMMAND,
@@ -67,7 +68,7 @@ def test_examples_are_listed_and_written_but_never_over_a_users_file():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
     assert names == sorted(
         path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv")
-    )
+    ) + list(published_mixes())
     cli("example", "wall-elastic")
     assert load_case("wall-elastic.toml").geometry.length == 1
     Path("wall-elastic.toml").write_text("mine")
@@ -102,7 +103,7 @@ def test_point_shows_friction():
 @pytest.mark.parametrize(
     ("arguments", "meant"),
     [
-        (["run", INPUTS / "toolpaths" / "two-walls.gcode"], 'file = "two-walls.gcode"'),
+        (["run", INPUTS / "toolpaths" / "two-walls.gcode"], "add --mix"),
         (["run", "case.toml", "--set", "layers=5"], "did you mean printing.layers?"),
         (["run", "case.toml", "--set", "geometry.layers=5"], "did you mean printing.layers?"),
         (["run", "case.toml", "--density", "2100"], '--set material.density="2100"'),

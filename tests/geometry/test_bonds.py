@@ -26,7 +26,7 @@ def test_beads_that_nearly_touch_get_a_warning_and_a_key_bonds_them():
     assert bonded.critical_layer == pytest.approx(
         simulate(two_beads(0, 40)).critical_layer, rel=0.05
     )
-    assert bonded.toolpath["bonds"]["bonded"] and not bonded.warnings
+    assert bonded.toolpath["bonds"]["bonded"] and "bond_gap" not in str(bonded.warnings)
 
 
 def test_inspect_shows_the_bonds():

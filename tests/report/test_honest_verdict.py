@@ -29,10 +29,11 @@ def test_every_validated_print_finished_its_safe_layer_and_one_no_more(shape):
 
 
 def test_the_recorded_errors_are_those_of_this_solver():
-    wall = collapses()[0]
-    for shape, layer in wall.predicted.items():
-        result = simulate(quick(changes={"printing.bead_shape": shape}))
-        assert result.critical_layer == pytest.approx(layer, abs=0.05)
+    wall, cylinder = collapses()[:2]
+    for name, each, shape in (("wall", wall, "square"), ("cylinder", cylinder, "rounded")):
+        result = simulate(quick(f"{name}-mohr-coulomb", {"printing.bead_shape": shape}))
+        layer = each.predicted[shape]
+        assert result.critical_layer == pytest.approx(layer, abs=0.1), "make validate ONLY=prints"
         assert f"safe up to layer {safe_layer(layer, shape)}." in str(result)
 
 

@@ -1,14 +1,12 @@
 """The pages in a real browser with no network."""
 
 import csv
-import json
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from buildability import save, scatter, simulate, sweep
-from buildability.report.page import asset
 from playwright.sync_api import sync_playwright
 from support.cases import bundled, cli, quick
 from support.toolpaths import case_for, circle, gcode
@@ -113,9 +111,3 @@ def test_the_papers_cylinder_makes_a_small_page():
     simulate(bundled("cylinder-mohr-coulomb", {"solver.steps_per_layer": 1}), out="out")
     print(f"page of {Path('out/report.html').stat().st_size / 1e6:.1f} MB")
     assert Path("out/report.html").stat().st_size < 10e6
-
-
-def test_the_errors_that_the_page_quotes_are_current():
-    for entry in json.loads(asset("accuracy.json")):
-        found = simulate(quick(entry["case"])).critical_layer
-        assert found == pytest.approx(entry["predicted"], abs=0.1), "run: make validate ONLY=prints"

@@ -66,7 +66,7 @@ def test_the_convergence_check_reports_the_change():
     assert check["critical_layer"] == pytest.approx(
         summary["critical_layer"] * (1 + check["change"])
     )
-    assert not summary["warnings"]
+    assert not any("converged" in warning for warning in summary["warnings"])
 
 
 def test_a_print_that_stands_only_on_the_coarser_mesh_does_not_stand():

@@ -146,10 +146,10 @@ def test_numbering_and_the_orientation_of_cells_do_not_matter():
 def test_a_failed_step_is_cut_and_only_the_shortest_counts_as_divergence(monkeypatch):
     solve = Newton.solve
 
-    def picky(self, step, poll):
+    def picky(self, step, poll, **options):
         if step.progress > 5.3 or step.progress - step.start.progress > 0.3:
             raise NoEquilibrium
-        return solve(self, step, poll)
+        return solve(self, step, poll, **options)
 
     monkeypatch.setattr(Newton, "solve", picky)
     result = simulate(quick(changes={"solver.steps_per_layer": 1}))

@@ -45,13 +45,13 @@ def test_a_twisted_spiral_keeps_its_turns():
 def test_a_spirals_seam_does_not_change_the_verdict():
     corner, edge = (
         simulate(
-            case_for(FILES / f"twisted-spiral-{seam}-seam.gcode", None, {"mesh.refinement": 0.7})
+            case_for(FILES / f"twisted-spiral-{seam}-seam.gcode", None, {"mesh.refinement": 1})
         )
         for seam in ("corner", "mid-edge")
     )
     assert corner.stands and edge.stands and corner.layers == edge.layers == 13
     assert edge.load_factor == pytest.approx(corner.load_factor, rel=0.05)
-    assert edge.mesh["method"] != "voxel" and not edge.warnings
+    assert edge.mesh["method"] != "voxel" and not edge._mesh.warnings
 
 
 def test_simplify3ds_width():

@@ -90,13 +90,18 @@ class WeakSpot:
         return self.mesh.nodes[node] - [0, 0, above]
 
     def _lean(self) -> float:
-        mesh, heights = self.mesh, local_positions(self.mesh.cells.shape[1])[:, 2]
-        cells = mesh.cells[
-            self._moving[mesh.cells].any(axis=1) & (mesh.first_layer < self.frame.layer)
-        ]
-        low, high = (mesh.nodes[cells[:, heights == side]].mean(axis=1) for side in (0, 1))
+        """Across the bead: cells that only slide along it, as in a twist, do not overhang."""
+        mesh, local = self.mesh, local_positions(self.mesh.cells.shape[1])
+        own = self._moving[mesh.cells].any(axis=1) & (mesh.first_layer < self.frame.layer)
+        points = mesh.nodes[mesh.cells[own]]
+        first, second, up = (
+            points[:, place == 1].mean(axis=1) - points[:, place == 0].mean(axis=1)
+            for place in local.T
+        )
+        is_longer = np.linalg.norm(first, axis=1) > np.linalg.norm(second, axis=1)
+        normals = np.cross(np.where(is_longer[:, None], first, second), up)
         return float(
-            np.quantile(np.arctan2(np.hypot(*(high - low).T[:2]), (high - low)[:, 2]), 0.75)
+            np.quantile(np.arcsin(np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1)), 0.75)
         )
 
     def _is_crushed(self) -> bool:
@@ -136,7 +141,7 @@ class WeakSpot:
         )
         if gain < 0.1:
             return (
-                f"Only far slower printing helps: the mix gains at most {gain:.0%} in these "
+                f"Only far slower printing helps: the mix gains under {math.ceil(100 * gain)} % in these "
                 f"{spoken_time(time)}."
             )
         return f"Print more slowly: the mix gains up to {gain:.0%} in these {spoken_time(time)}."
