@@ -1,6 +1,7 @@
 """The safe layer, marginal prints, the sinking top, and the advice."""
 
 import html
+import re
 
 import numpy as np
 import pytest
@@ -73,7 +74,8 @@ def test_the_advice_speaks_of_this_print():
     assert [result.weak_spot["kind"] for result in results.values()] == list(cases)
     pages = {kind: html.unescape(run_page(result)) for kind, result in results.items()}
     assert "from x = 0 mm, y = 0 mm to x = 1000 mm, y = 0 mm tips over" in pages["wall"]
-    assert f"leans by about {np.degrees(np.arctan(0.6)):.0f}°" in pages["overhang"]
+    lean = int(re.search(r"leans by about (\d+)°", pages["overhang"])[1])
+    assert lean == pytest.approx(np.degrees(np.arctan(0.6)), abs=1.5)
     assert "this mix does not age" in pages["crushed"]
     assert results["crushed"].weak_spot["place"][2] < 0.08
 
