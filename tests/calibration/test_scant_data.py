@@ -72,6 +72,11 @@ def test_a_table_may_be_a_workbook_or_lack_its_units():
         (lines("age (min),yield stress (kPa)", "{},{}"), "in shear or in compression"),
         (lines("age (min),strength A (kPa),strength B (kPa)", "{},{},{}"), "those of one mix"),
         (lines("mix,age (min),strength (kPa)", "M{2},{0},{1}"), "several mixes"),
+        (lines("Pocket penetrometer\nage (min),strength (kPa)", "{},{}"), "penetrometer"),
+        (lines("age (min),strength (kPa),confining pressure (kPa)", "{},{},20"), "unconfined"),
+        (lines("Mix A\nage (min),strength (kPa)", "{},{}") * 2, "several tables"),
+        (lines("age (min),strength (kPa),w/c", "{0},{1},0.4\n{0},{1},0.35"), '"w/c", seems to'),
+        ("rest time (min);static yield stress (Pa)\n0;850\n10;1.200\n20;1.650\n", "thousands"),
         (lines("age (min),E (kPa)", "{0},{2}"), "E alone"),
         (lines("age (min),strength (kPa)", "{},-{}"), "line 2, column 2: must be positive"),
         (lines("age (min),strength (kPa),E (kPa)", "{},{},{}").replace("8.2", "8.2x"), "line 3"),
@@ -80,6 +85,26 @@ def test_a_table_may_be_a_workbook_or_lack_its_units():
 def test_a_doubtful_table_gets_a_message(text, words):
     with pytest.raises(InputError, match=words):
         from_text(text)
+
+
+def test_repeats_are_averaged_without_their_outlier():
+    text = lines(
+        "specimen,age (min),strength (kPa),E (kPa)",
+        "\n".join(f"{n},{{0}},{{1}},{{2}}" for n in "abc"),
+    )
+    found, clean = from_text(text.replace("b,0,6,", "b,0,60,")), calibrate(TABLE, density=DENSITY)
+    assert found.material["saturated_cohesion"] == clean.material["saturated_cohesion"]
+    assert "60 kPa at 0 min" in found.warnings[0]
+    assert "check the units" in from_text(text.replace("E (k", "E (M")).warnings[0]
+
+
+def test_an_elastic_trial_does_not_raise_a_measured_strength():
+    Path("strong.csv").write_text(lines("age (min),strength (kPa),E (kPa)", "{},3{},{}"))
+    case = quick(changes={"mesh.refinement": 0.5, "printing.layers": 40})
+    lab, both = (calibrate("strong.csv", density=DENSITY, trials=t) for t in ((), [(case, 33)]))
+    assert both.material["saturated_cohesion"] == lab.material["saturated_cohesion"]
+    assert math.ceil(layer(case, material=both.material)) == 33
+    assert "stays as the lab found it" in " ".join(both.warnings)
 
 
 def test_a_mix_that_sets_is_not_forced_onto_a_line():

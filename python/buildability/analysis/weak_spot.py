@@ -100,9 +100,8 @@ class WeakSpot:
         )
         is_longer = np.linalg.norm(first, axis=1) > np.linalg.norm(second, axis=1)
         normals = np.cross(np.where(is_longer[:, None], first, second), up)
-        return float(
-            np.quantile(np.arcsin(np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1)), 0.75)
-        )
+        sines = np.abs(normals[:, 2]) / np.linalg.norm(normals, axis=1)
+        return math.asin(min(np.quantile(sines, 0.75), 1))
 
     def _is_crushed(self) -> bool:
         reserve, used = self.step.strength_reserve, self.step.mobilisation
@@ -141,8 +140,8 @@ class WeakSpot:
         )
         if gain < 0.1:
             return (
-                f"Only far slower printing helps: the mix gains under {math.ceil(100 * gain)} % in these "
-                f"{spoken_time(time)}."
+                f"Only far slower printing helps: the mix gains under {math.ceil(100 * gain)} % in "
+                f"these {spoken_time(time)}."
             )
         return f"Print more slowly: the mix gains up to {gain:.0%} in these {spoken_time(time)}."
 

@@ -26,6 +26,7 @@ def calibrate(
     *,
     trials: Mapping[Any, int | str] | Sequence[tuple[Any, int | str]] = (),
     mix: str | PathLike[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
     law: str = "mohr-coulomb",
     method: str = "convert",
     ageing: str | None = None,
@@ -48,7 +49,8 @@ def calibrate(
     each file) are for files that do not say these things themselves.
 
     `trials` pairs each case with the layer in which it fell, or with "stood". They scale the mix
-    of the files, or else `mix` as for `load_case`, or else that of the first case.
+    of the files, or else `mix` as for `load_case`, or else that of the first case. `changes`
+    apply to each case.
     """
     law = _choice("--law", law, list(KEYS))
     method = _choice("--method", method, ["convert", "direct"])
@@ -78,7 +80,7 @@ def calibrate(
     from buildability.calibration.trials import load_trials
 
     material = tested.material if tested else None if mix is None else read_mix(mix)
-    loaded = load_trials(pairs, material, density)
+    loaded = load_trials(pairs, material, density, changes or {})
     return from_trials(loaded, tested, progress or (lambda done, total: None))
 
 

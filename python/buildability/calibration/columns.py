@@ -165,7 +165,7 @@ class Layout:
         return InputError(
             f"{self.table.source}: cannot tell which columns are the strain or displacement, and "
             f'the stress or force. {advice} each in order, as in --columns "age (min),strain (%),'
-            'stress (kPa)"'
+            'stress (kPa)"; or, for a table of strength, "age (min),compressive strength (kPa)"'
         )
 
     def _one_kind(self, role: str) -> list[int]:

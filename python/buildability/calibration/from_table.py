@@ -27,6 +27,12 @@ _KINDS, _FIRST_YIELD, _HARDENING = (17, 120), (0.44, 0.17), (44, 10)
 _SOFT_FIRST_YIELD, _SOFT_HARDENING = (0.42, 0.46), (30, 64)
 # The error of a printed mean, and the worst miss at which a formula still stands for the table.
 _READING, _FITS = 0.05, 0.06
+# A repeat is this many times off the others; and no reading falls by that many.
+_OUTLYING, _ABSURD = 1.6, 30
+NO_STIFFNESS = (
+    "No stiffness was measured, though it decides whether a slender print buckles. "
+    "A trial wall with --trial would fix it."
+)
 
 
 @dataclass
@@ -49,7 +55,11 @@ def from_tables(tables: Sequence[StrengthTable], options: Options) -> Calibratio
         role: np.hstack([t.measured[role] for t in tables if role in t.measured])
         for role in {role for table in tables for role in table.measured}
     }
-    assumed, warnings = _Assumed(), []
+    assumed, warnings = _Assumed(), list[str]()
+    measured = {
+        role: _without_outliers(measured[role], f"{tables[0].source}: the {role}", warnings)
+        for role in sorted(measured)
+    }
     if "strength" in measured:
         warnings += ["The compressive strength was used, and the vane's stress was not."] * (
             "vane" in measured
@@ -68,10 +78,8 @@ def from_tables(tables: Sequence[StrengthTable], options: Options) -> Calibratio
     else:
         words = "Young's modulus is {} times the compressive strength, as in soft mixes."
         stiffness = strength.scaled(assumed.take("stiffness", _STIFFNESS, words))
-        warnings.append(
-            "No stiffness was measured, though it decides whether a slender print buckles. "
-            "A trial wall with --trial would fix it."
-        )
+        warnings.append(NO_STIFFNESS)
+    warnings += _doubts_on_units(stiffness, strength, tested[0])
     first_yield, hardening = _hardening(stiffness, strength, tested[0], assumed)
     factors, extra = _conversion(options, first_yield, float(strength.curve(tested[0])), assumed)
     constant = trends.regress(tested[:1], np.array([hardening * factors[2]]), np.zeros(1), "")
@@ -101,6 +109,37 @@ def from_tables(tables: Sequence[StrengthTable], options: Options) -> Calibratio
     )
     estimates = [each for each in calibration.estimates if each.name.startswith(tuple(known))]
     return replace(calibration, estimates=tuple(estimates), tables=tuple(t.facts for t in tables))
+
+
+def _without_outliers(points: Floats, what: str, warnings: list[str]) -> Floats:
+    ages, values = points
+    kept = np.ones(len(ages), bool)
+    for index, (age, value) in enumerate(points.T):
+        repeats = values[ages == age]
+        # Of two that disagree, the higher goes.
+        usual = np.median(repeats) if len(repeats) > 2 else repeats.min()
+        if not 1 / _OUTLYING < value / usual < _OUTLYING:
+            kept[index] = False
+            warnings.append(
+                f"{what} of {value / 1e3:.3g} kPa at {age / 60:g} min is far from the others of "
+                "its age. It is an outlier, and was left out."
+            )
+    ordered = values[kept][np.argsort(ages[kept])]
+    if (np.maximum.accumulate(ordered) > _ABSURD * ordered).any():
+        raise InputError(
+            f"{what} falls from {ordered.max():g} Pa to {ordered.min():g} Pa. If that is a "
+            "separator of thousands, leave it out"
+        )
+    return points[:, kept]
+
+
+def _doubts_on_units(stiffness: trends.Trend, strength: trends.Trend, age: float) -> list[str]:
+    first = float(strength.curve(age))
+    if first > 3e5:
+        return [f"A strength of {first / 1e6:.3g} MPa is not that of a fresh mix: check the table."]
+    if not 2 < (ratio := float(stiffness.curve(age)) / first) < 1000:
+        return [f"E is {ratio:.3g} times the strength, where 10 to 150 is usual: check the units."]
+    return []
 
 
 def _trend(points: Floats, form: str | None) -> trends.Trend:

@@ -9,11 +9,12 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.calibration.block import spread
+from buildability.calibration.from_table import NO_STIFFNESS
 from buildability.calibration.trials import Trial, reach
 from buildability.case.load import Case, as_written
 from buildability.case.materials import BuiltInLaw, HardeningLaw
 from buildability.case.scaling import keys_of, scalings
-from buildability.errors import AnalysisError, InputError
+from buildability.errors import InputError
 from buildability.results.calibration import Calibration, Estimate
 from buildability.results.charts import Chart, Series
 from buildability.results.result import spoken_time
@@ -30,6 +31,8 @@ _PROBE, _LONGEST, _FURTHEST = 0.15, 1.2, 5.0
 _ROUGH_STEPS, _FINAL_STEPS, _CLOSE = 10, 6, 0.25
 # Beyond this share of what the two do together, stiffness or strength decides alone.
 _ALONE = 0.8
+# A factor beyond the first disagrees with lab data, and beyond the second with any start.
+_DISAGREES, _STRANGE = 1.5, 5.0
 
 
 @dataclass
@@ -40,11 +43,12 @@ class _Fit:
     freedom: Floats
     error: float
     progress: Callable[[float, int], None]
+    scaled: str = _BOTH
     runs: int = 0
     slopes: Floats = field(init=False)
 
     def changes(self, unknowns: Floats, **others: float) -> dict[str, Any]:
-        factors = dict(zip((_BOTH, "ageing"), (float(f"{f:.4g}") for f in np.exp(unknowns))))
+        factors = dict(zip((self.scaled, "ageing"), (float(f"{f:.4g}") for f in np.exp(unknowns))))
         return scalings(self.trials[0].case, factors | others)
 
     def misses(self, unknowns: Floats, is_rough: bool = True, **others: float) -> Floats:
@@ -113,19 +117,28 @@ def from_trials(
     freedom = np.array([1e3, _MEASURED if is_measured else _GUESSED])[: 1 + finds_ageing]
     fit = _Fit(trials, freedom, _SCATTER if is_measured else _FIT, progress)
     unknowns, misses = fit.solve()
+    by_stiffness = 1.0
+    if isinstance(mix, HardeningLaw):
+        by_stiffness = _share_of_stiffness(fit, unknowns, misses)
+    # A trial is no ground to raise what the lab has measured and it does not depend on.
+    has_stiffness = NO_STIFFNESS not in mix.warnings
+    if tested and unknowns[0] > 0 and by_stiffness > _ALONE:
+        fit.scaled = "stiffness"
+    elif tested and unknowns[0] > 0 and by_stiffness < 1 - _ALONE and has_stiffness:
+        fit.scaled = "strength"
+    if fit.scaled != _BOTH:
+        unknowns, misses = fit.solve()
     if abs(unknowns[0]) >= _FURTHEST - 0.1:
-        raise AnalysisError(
-            f"no mix within a factor of {math.exp(_FURTHEST):.0f} of this one gives these trials; "
-            "check their layers and the cases' units"
+        start = "the lab's" if tested else "this"
+        raise InputError(
+            f"--trial: no mix that is at all like {start} one gives these trials; check their "
+            "layers, and the cases' sizes and units"
         )
-    by_stiffness = (
-        _share_of_stiffness(fit, unknowns, misses) if isinstance(mix, HardeningLaw) else 1
-    )
     # A print that stood gives no cause to weaken the mix.
     bound = unknowns[0] if not times and unknowns[0] < 0 else None
     if bound is not None:
         unknowns, misses = 0 * unknowns, fit.misses(0 * unknowns, is_rough=False)
-    findings = _Findings(fit, unknowns, misses, by_stiffness, bound)
+    findings = _Findings(fit, unknowns, misses, by_stiffness, bound, bool(tested))
     return findings.calibration(tested or Calibration({}, (), (), ()))
 
 
@@ -157,6 +170,7 @@ class _Findings:
     misses: Floats
     by_stiffness: float
     bound: float | None  # where all stood: the logarithm of the least scale at which they would
+    is_tested: bool
 
     def calibration(self, tested: Calibration) -> Calibration:
         trials = self.fit.trials
@@ -167,7 +181,8 @@ class _Findings:
             if mix.published
             else []
         )
-        doubts = [*mix.warnings, *self._doubts()]
+        is_open = self._undetermined == "stiffness" or self.bound is not None
+        doubts = [*(w for w in mix.warnings if w != NO_STIFFNESS or is_open), *self._doubts()]
         oldest = max(mix.initial_age + trial.duration for trial in trials)
         material |= {
             "tested_up_to": f"{max(mix.tested_up_to or 0, oldest) / 60:.4g} min",
@@ -177,7 +192,7 @@ class _Findings:
         }
         errors = np.sqrt(np.diag(np.linalg.inv(self.fit.precision(self.misses, _SCATTER))))
         factors = zip(
-            ("factor on stiffness and strength", "factor on the pace of ageing"),
+            (f"factor on {self.fit.scaled.replace('_', ' ')}", "factor on the pace of ageing"),
             np.exp(self.unknowns).tolist(),
             errors.tolist(),
         )
@@ -193,6 +208,9 @@ class _Findings:
 
     @property
     def _undetermined(self) -> str | None:
+        """And scaled all the same."""
+        if self.fit.scaled != _BOTH:
+            return None
         if self.by_stiffness > _ALONE:
             return "strength"
         return "stiffness" if self.by_stiffness < 1 - _ALONE else None
@@ -211,7 +229,15 @@ class _Findings:
             return
         if all(trial.stood for trial in self.fit.trials):
             yield "A print that stood gives only a bound: this is the weakest mix that does."
-        if self._undetermined == "strength":
+        if abs(self.unknowns[0]) > math.log(_DISAGREES if self.is_tested else _STRANGE):
+            yield (
+                f"The trials ask for {math.exp(self.unknowns[0]):.2g} times the values that they "
+                "started from. Check their layers and beads, and that it is the same mix."
+            )
+        if self.fit.scaled != _BOTH:
+            kept = "strength" if self.fit.scaled == "stiffness" else "stiffness"
+            yield f"The trials cannot determine the {kept}, which stays as the lab found it."
+        elif self._undetermined == "strength":
             yield (
                 "The trials cannot determine the strength, since they buckled almost elastically. "
                 "It was scaled with the stiffness. A stocky trial, like a cylinder, would fix it."
@@ -222,9 +248,13 @@ class _Findings:
                 "scaled with the strength; a slender trial, such as a straight wall, would fix it."
             )
         if len(self.unknowns) == 1:
-            yield (
-                "The trials cannot determine the ageing, which was left as it was. A second one "
-                "that lasts at least twice as long would."
+            yield from (
+                []
+                if self.is_tested
+                else [
+                    "The trials cannot determine the ageing, which was left as it was. A second "
+                    "one that lasts at least twice as long would."
+                ]
             )
         elif np.linalg.inv(self.fit.precision(self.misses, _SCATTER))[1, 1] > 0.7**2:
             yield "The trials fix the ageing only to a factor of two: add a far slower one."
@@ -243,7 +273,7 @@ class _Findings:
         trials = self.fit.trials
         shapes = " and ".join(sorted({trial.case.printing.bead_shape for trial in trials}))
         yield (
-            f"Stiffness and strength keep their ratio. Both were multiplied by "
+            f"The {self.fit.scaled.replace('_', ' ')} had one factor at every age, "
             f"{math.exp(self.unknowns[0]):.3g}, to fit trials of up to "
             f"{spoken_time(max(trial.duration for trial in trials))} with {shapes} beads. "
             "Run other prints with the same shape of bead."
@@ -256,8 +286,8 @@ class _Findings:
         if self.bound is not None:
             return earlier or {_BOTH: f"loguniform({math.exp(self.bound):.3g}, 1)"}
         precision = self.fit.precision(self.misses, _SCATTER)
-        kept = {k: v for k, v in earlier.items() if k not in ("stiffness", "strength")}
-        kept[_BOTH] = spread(precision[0, 0] ** -0.5)
+        kept = {k: v for k, v in earlier.items() if k not in self.fit.scaled.split("_")}
+        kept[self.fit.scaled] = spread(precision[0, 0] ** -0.5)
         if len(self.unknowns) > 1:
             kept["ageing"] = spread(np.linalg.inv(precision)[1, 1] ** 0.5)
         if (group := self._undetermined) and keys_of(case, group):

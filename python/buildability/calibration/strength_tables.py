@@ -18,11 +18,12 @@ from buildability.files.tables import NO_READING, Column, Row, Table, column_of,
 
 # The first pattern that is found in a column's name decides what the column is.
 _ROLES = {
+    "confinement": r"(?<!un)confin|cell pressure|normal stress|(sigma|σ) ?3",
     "other": (
         r"\b(r?sd|std|s d|cov|cv|n)\b|dev|error|±|variat|tensile|flexur|bond|split|dynamic|storage"
         r"|shear modul|strain|rate\b|^g\b"
     ),
-    "age": r"\b(age|alter|edad)\b|^âge|(rest|resting|curing) time|time (after|since|at rest)",
+    "age": r"\b(age|alter|edad)\b|^âge|leeftijd|\brest(ing)?\b|curing time|time (after|since)",
     "time": r"^t$|time|zeit",
     "stiffness": r"^e\b|modul|stiffness|young",
     "strength": r"compress|druck|green|\bucs\b|^f ?c|^(σ|sigma)",
@@ -31,8 +32,10 @@ _ROLES = {
     "any strength": r"strength|festigkeit|résistance|resistencia|sterkte|(peak|max\w*) stress",
     "density": r"density|dichte",
     "mix": r"^(mix|mixture|mortar|recipe|series)\b",
+    "specimen": r"specimen|sample|probe|^(id|no|nr|test|run)\b|repl|repeat|batch|^#?$",
 }
 _DIMENSIONS = {"age": units.TIME, "density": units.DENSITY}
+_MEASURES = {"strength", "vane", "stiffness", "density"}
 _NAMES = {"vane": "static yield stress", "stiffness": "E"}
 # A curve has more rows than this, and more readings at one age.
 _MOST_ROWS, _MOST_REPEATS = 200, 12
@@ -79,8 +82,9 @@ def _upright(rows: list[Row], decimal: str) -> list[Row]:
     for index, (line, cells) in enumerate(rows):
         is_ages = cells and _role(column_of(cells[0])) in ("age", "time")
         if is_ages and numbers_in(cells[1:], decimal) >= 2:
-            across = [cells for _, cells in rows[index:] if numbers_in(cells[1:], decimal)]
-            return [*rows[:index], *((line, list(c)) for c in zip_longest(*across, fillvalue=""))]
+            across = [row for row in rows[index:] if numbers_in(row[1][1:], decimal)]
+            *turned, last = map(list, zip_longest(*(row[1] for row in across), fillvalue=""))
+            return [*rows[:index], *((line, each) for each in turned), (across[-1][0], last)]
     return rows
 
 
@@ -98,6 +102,7 @@ def _read(table: Table, hints: Hints, age_units: set[str]) -> StrengthTable | No
     if np.unique(table.numbers[:, roles["age"][0]], return_counts=True)[1].max() > _MOST_REPEATS:
         return None
     _check_clear(table, columns, roles)
+    _check_one_unconfined_mix(table, columns, roles)
 
     def values(role: str, rows: Any) -> Floats:
         index, dimension = roles[role][0], _DIMENSIONS.get(role, units.STRESS)
@@ -115,7 +120,7 @@ def _read(table: Table, hints: Hints, age_units: set[str]) -> StrengthTable | No
             raise InputError(f"{table.source}: line {line}, column {index + 1}: must be positive")
         return found
 
-    filled = {role: _filled(table, roles[role][0]) for role in roles.keys() - {"age", "mix"}}
+    filled = {role: _filled(table, roles[role][0]) for role in roles.keys() & _MEASURES}
     measured = {
         role: (values("age", rows), values(role, rows))
         for role, rows in filled.items()
@@ -169,7 +174,6 @@ def _roles(table: Table, columns: list[Column]) -> dict[str, list[int]]:
     for role, found in roles.items():
         means = [i for i in found if re.search(r"mean|aver|avg|mittel", columns[i].name)]
         roles[role] = means or found
-    roles.pop("other", None)
     return roles
 
 
@@ -180,16 +184,46 @@ def _check_clear(table: Table, columns: list[Column], roles: dict[str, list[int]
             'Call it "static yield stress" or "compressive strength", in the file or in --columns'
         )
     for role, found in roles.items():
-        if len(found) > 1:
+        if len(found) > 1 and role in ("age", *_MEASURES):
             names = " and ".join(f'{i + 1} "{columns[i]}"' for i in found[:4])
             raise InputError(
                 f"{table.source}: the columns {names} each give the {_NAMES.get(role, role)}. "
                 "Pick those of one mix, as in --columns 1,2"
             )
-    for index in roles.get("mix", ()):
+
+
+def _check_one_unconfined_mix(
+    table: Table, columns: list[Column], roles: dict[str, list[int]]
+) -> None:
+    """Anything else would be taken for a stronger mix than there is."""
+    used = [columns[roles[role][0]].name for role in roles.keys() & _MEASURES]
+    if re.search(r"(?i)penetr|vicat|triaxial", " ".join([*table.preamble, *used])):
+        raise InputError(
+            f"{table.source}: a penetrometer or a triaxial cell gives more than the unconfined "
+            "strength. Convert its readings to that, and name them so"
+        )
+    for index in roles.get("confinement", ()):
+        if np.nan_to_num(table.numbers[:, index]).any():
+            raise InputError(f"{table.source}: column {index + 1}: keep only the unconfined tests")
+    ages = table.numbers[:, roles["age"][0]]
+    if len(np.unique(ages)) == len(ages) and "mix" not in roles:
+        return
+    if (np.diff(table.lines)[np.diff(ages) < 0] > 1).any() or np.isnan(table.numbers).all(1).any():
+        raise InputError(
+            f"{table.source}: it has several tables, perhaps of several mixes: keep one"
+        )
+    for index in (*roles.get("mix", ()), *roles.get("other", ())):
         rows = _filled(table, index).tolist()
-        if len({table.words.get((row, index)) or table.numbers[row, index] for row in rows}) > 1:
-            raise InputError(f"{table.source}: column {index + 1} names several mixes: keep one")
+        kinds = [table.words.get((row, index)) or table.numbers[row, index] for row in rows]
+        # Unlike a measurement, it has few values, and they cut across the ages.
+        is_label = 2 * len(set(kinds)) <= len(rows) and len(set(zip(kinds, ages[rows]))) > len(
+            set(ages)
+        )
+        if len(set(kinds)) > 1 and (is_label or index in roles.get("mix", ())):
+            raise InputError(
+                f'{table.source}: column {index + 1}, "{columns[index]}", seems to name several '
+                "mixes: keep one. If they are repeats, pick the other columns with --columns"
+            )
 
 
 def _filled(table: Table, index: int) -> Any:

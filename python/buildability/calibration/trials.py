@@ -6,13 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from buildability.analysis.ladder import COARSE, Ladder, leaves_the_choice
+from buildability.analysis.ladder import COARSE, leaves_the_choice
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
 from buildability.case.sections import ToolpathFile
 from buildability.errors import InputError
 from buildability.geometry.build import mesher_for
-from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Result
 
 type Source = Case | str | PathLike[str]
@@ -34,18 +33,11 @@ class Trial:
         return self.layer + 0.25 if self.stood else self.layer - 0.5
 
     def run(self, changes: Mapping[str, Any], is_rough: bool) -> Result:
-        from buildability.analysis.simulation import Simulation
-        from buildability.solver.fenics import MPI
+        from buildability.analysis.simulation import run_alone
 
         coarse = {"mesh.refinement": COARSE} if is_rough and leaves_the_choice(self.case) else {}
         case = self.case.with_changes({**changes, **coarse})
-
-        def solve(mesh: PrintMesh, refinement: float) -> Result:
-            return Simulation(case, mesh, MPI.COMM_SELF, refinement).finish()
-
-        ladder = Ladder(case, mesher_for(case), is_one_of_many=True)
-        ladder.start()
-        return ladder.climb(solve)
+        return run_alone(case, mesher_for(case))
 
 
 def reach(result: Result) -> float:
@@ -55,39 +47,40 @@ def reach(result: Result) -> float:
 
 
 def load_trials(
-    pairs: Sequence[tuple[Source, int | str]], material: dict[str, Any] | None, density: str | None
+    pairs: Sequence[tuple[Source, int | str]],
+    material: dict[str, Any] | None,
+    density: str | None,
+    changes: Mapping[str, Any],
 ) -> list[Trial]:
     """All in one mix: `material`, or else the first case's, which may also give its density."""
     given = {"density": density} if density else {}
-    first = _case(pairs[0][0], material and material | given)
+    first = _case(pairs[0][0], material and material | given).with_changes(changes)
     shared = as_written(first)["material"] | given
-    return [_trial(source, outcome, shared) for source, outcome in pairs]
+    return [_trial(source, outcome, shared, changes) for source, outcome in pairs]
 
 
-def _trial(source: Source, outcome: int | str, material: dict[str, Any]) -> Trial:
+def _trial(
+    source: Source, outcome: int | str, material: dict[str, Any], changes: Mapping[str, Any]
+) -> Trial:
     name = str(source.path if isinstance(source, Case) else source)
     stood = plain_word(outcome) in ("stood", "stands")
     if not stood and not (str(outcome).strip().isdecimal() and 0 < int(outcome) < 1e6):
         raise InputError(
             f'--trial {name}={outcome}: give the layer in which it fell, such as 19, or "stood"'
         )
-    case = _case(source, material)
+    case = _case(source, material).with_changes(changes)
     schedule = mesher_for(case)(
         COARSE if leaves_the_choice(case) else case.mesh.refinement
     ).schedule
     layers = schedule.layers
     layer = layers if stood else int(outcome)
-    room = 2 * layer + 2
-    if isinstance(case.geometry, ToolpathFile):
-        if layer > layers:
-            raise InputError(f"--trial {name}={outcome}: that print has only {layers} layers")
-        room = min(room, layers)
+    if layer > layers:
+        raise InputError(f"--trial {name}={outcome}: that print has only {layers} layers")
+    room = min(2 * layer + 2, layers) if isinstance(case.geometry, ToolpathFile) else 2 * layer + 2
     # The imperfection is a lean at the planned top.
     lean = min(max(case.mesh.imperfection * room / layers, -10), 10)
     case = case.with_changes({"printing.layers": room, "mesh.imperfection": lean})
-    return Trial(
-        name, case, layer, stood, schedule.time(min(layer, layers)) * max(layer / layers, 1)
-    )
+    return Trial(name, case, layer, stood, schedule.time(layer))
 
 
 def _case(source: Source, material: dict[str, Any] | None) -> Case:

@@ -18,6 +18,7 @@ from buildability.cli.common import (
     output_folder,
     progress_bar,
     read_case,
+    read_changes,
 )
 from buildability.errors import InputError
 from buildability.files import units
@@ -94,6 +95,7 @@ def calibrate(
         ),
     ] = None,
     mix: Mix = None,
+    settings: Settings = None,
     density: Annotated[str | None, typer.Option(help='As in "2100 kg/m^3".')] = None,
     friction_angle: Annotated[
         str | None, typer.Option(help="By default from triaxial or shear tests, else 20 deg.")
@@ -139,6 +141,7 @@ def calibrate(
             files or (),
             trials=trials,
             mix=mix,
+            changes=read_changes(settings),
             law=law,
             method=method,
             ageing=ageing,

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from buildability.analysis.conclusion import cautions_of
 from buildability.case import plausible
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, portable
@@ -132,6 +133,13 @@ def limit(
     }
     # Cautions about values that were only tried would mislead.
     warnings = gather_warnings(runs, cautions_of=[confirmation] if confirmation else runs)
+    if is_weight:
+        # It is the heavier print that only just stands, or sinks.
+        warnings = (
+            *gather_warnings(runs, [Run({}, "")]),
+            *mesh.warnings,
+            *cautions_of(case, mesh, mesh.schedule.duration),
+        )
     if close := [i for i in sorted(tried) if tried[i].stands and i not in clear]:
         warnings += (
             f"At {values[close[0]]} the print stood too, but by less than the mesh's error, which "
