@@ -17,7 +17,7 @@ from buildability.errors import AnalysisError, InputError
 _MANIFEST = ".buildability-files"
 _STAGING = ".buildability-partial-"
 # Files that people edit. Once changed, one is theirs.
-_EDITABLE = (".toml", ".inp", ".comm", ".xml", ".cpp", ".mfront")
+_EDITABLE = (".toml", ".inp", ".comm", ".xml", ".cpp", ".mfront", ".gcode", ".nc", ".ngc", ".mpf")
 
 
 class OutputFolder:

@@ -9,11 +9,11 @@ from buildability.errors import InputError
 
 # UTF-32's marks start with UTF-16's, so they come first.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
@@ -51,14 +51,21 @@ def read_text(path: Path, limit_mb: int) -> str:
     return text
 
 
-def _decode(data: bytes) -> str:
+def announced_encoding(data: bytes) -> str | None:
+    """By its mark, or by the zeros of UTF-16. Decoded with it, the text keeps its mark."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     head = data[:2000]
     for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
         if head[zeros::2].count(0) > len(head) / 4 > 10 * head[others::2].count(0):
-            return data.decode(encoding)
+            return encoding
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if encoding := announced_encoding(data):
+        return data.decode(encoding).removeprefix("\ufeff")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

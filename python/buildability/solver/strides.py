@@ -165,7 +165,7 @@ class AdaptiveStrides(Strides):
         """
         last, time = history[-1], self._schedule.time
         layers = slice(math.floor(last.layer), math.ceil(end))
-        spans = np.diff(np.r_[self._schedule.births, self._schedule.duration])[layers]
+        spans = self._schedule.layer_times[layers]
         slows = (spans > np.minimum.accumulate(spans) / _DIP).any()
         is_alike = not (slows or self._changes[layers].any())
         if is_alike or time(end) - time(last.layer) < self._ageing_time:

@@ -1,6 +1,6 @@
 """When each layer is printed. Progress counts layers: 2.5 is halfway through the third."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,7 +58,7 @@ class Schedule:
     @cached_property
     def breaks(self) -> Floats:
         """Where the print waits, changes pace or moves to another part. No step spans one."""
-        spans = np.diff([*self.births, self.duration])
+        spans = self.layer_times
         waiting = np.flatnonzero(np.diff(self.knot_progress) == 0)
         waits = np.diff(self.knot_times)[waiting]
         where = self.knot_progress[waiting]
@@ -70,6 +70,35 @@ class Schedule:
         regular = np.flatnonzero(np.r_[steady, True] & np.r_[True, steady]) + 1.0
         changes = np.flatnonzero(~steady | (self.tops[1:] <= self.tops[:-1])) + 1.0
         return np.union1d(np.setdiff1d(pauses, regular), changes)
+
+    @property
+    def layer_times(self) -> Floats:
+        """From the start of each layer to that of the next."""
+        return np.diff(np.r_[self.births, self.duration])
+
+    @cached_property
+    def open_times(self) -> Floats:
+        """For each layer: how long the one under it has waited, since that was begun."""
+        waited, last = np.zeros(self.layers), dict[int, float]()
+        for layer, birth in enumerate(self.births.tolist()):
+            waited[layer] = birth - last.get(round(1e4 * self.bottoms[layer]), birth)
+            last[round(1e4 * self.tops[layer])] = birth
+        return waited
+
+    def retimed(self, added: Floats, by_waiting: bool) -> "Schedule":
+        """With this much more time for each layer: as a wait before it, or printed slower."""
+        progress, times = self.knot_progress, self.knot_times
+        if not by_waiting:
+            gained = np.interp(progress, np.arange(self.layers + 1), np.r_[0, np.cumsum(added)])
+            return replace(self, knot_times=times + gained)
+        layers = np.flatnonzero(added > 0)
+        places = np.searchsorted(progress, layers, side="right")
+        gains = np.insert(np.zeros(len(times)), places, added[layers])
+        return replace(
+            self,
+            knot_progress=np.insert(progress, places, layers),
+            knot_times=np.insert(times, places, self.births[layers]) + np.cumsum(gains),
+        )
 
     def mean_age(self, progress: float, first_layer: Integers, layer_count: Integers) -> Floats:
         """The age of the printed material in cells that span these layers. Zero before birth."""

@@ -89,9 +89,14 @@ def plain_key(key: str) -> str:
     return re.sub(r"(?<=[MGP])0+(?=\d)|\s", "", key.upper()).replace(",", "/")
 
 
-def _switched(track: Track, name: str, signal: Signal) -> Reading:
+def switch_levels(signal: Signal) -> Flags:
+    """Whether each of its commands turns it on."""
     levels = np.abs(signal.values)
-    on = levels > _IDLE * (np.median(np.unique(levels[levels > 0])) if levels.any() else 0)
+    return levels > _IDLE * (np.median(np.unique(levels[levels > 0])) if levels.any() else 0)
+
+
+def _switched(track: Track, name: str, signal: Signal) -> Reading:
+    on = switch_levels(signal)
     last = np.searchsorted(signal.rows, np.arange(len(track.lines)), side="right")
     prints = np.r_[False, on][last] & ~track.rapid
     return Reading(name, prints, track.plan_lengths, signal.is_usual)

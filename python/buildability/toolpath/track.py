@@ -43,6 +43,7 @@ class Signal:
     values: Floats  # a switch's level from that move on, or an axis's value on that move
     advances: Floats | None = None  # of an axis on that move; None for a switch
     is_usual: bool = True  # whether printers commonly run their pump with it
+    lines: Integers | None = None  # of a program's commands to a switch
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Track:
     ignored: Counter[str] = field(default_factory=Counter)
     warnings: tuple[str, ...] = ()
     place: str = "line"  # what `lines` counts
+    command_lines: dict[str, Integers] = field(default_factory=dict)
+    dwell: str | None = None  # how this controller is told to wait, as in `retiming`
     is_list: bool = False  # a list of points is expected to print all the way
 
     def __post_init__(self) -> None:
@@ -146,13 +149,13 @@ class Recorder:
             self._unusual.add(axis)
 
     def switch(self, name: str, level: float, is_usual: bool = True) -> None:
-        self._switches[name].extend((self.count, level))
+        self._switches[name].extend((self.count, level, self.line))
         if not is_usual:
             self._unusual.add(name)
 
     def note_command(self, name: str, may_pair: bool = True) -> None:
         """The user may name any two as the pump's. Unasked, those that `may_pair` are tried."""
-        self._commands[name].append(self.count)
+        self._commands[name].extend((self.count, self.line))
         if may_pair:
             self._pairable.add(name)
 
@@ -208,13 +211,15 @@ class Recorder:
             lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
             durations = np.where(lengths > 0, lengths / rows[:, _SPEED], rows[:, _DWELL])
         signals = {}
-        for logs, columns in ((self._switches, 2), (self._axes, 3)):
+        for logs in (self._switches, self._axes):
             for name, log in logs.items():
-                entries = np.nan_to_num(np.frombuffer(log).reshape(-1, columns))
-                entries = entries[entries[:, 0] < self.count]
-                advances = entries[:, 2] if columns == 3 else None
-                signals[name] = Signal(
-                    entries[:, 0].astype(int), entries[:, 1], advances, name not in self._unusual
+                entries = np.nan_to_num(np.frombuffer(log).reshape(-1, 3))
+                moves, values, third = entries[entries[:, 0] < self.count].T
+                signal = Signal(moves.astype(int), values, is_usual=name not in self._unusual)
+                signals[name] = (
+                    replace(signal, advances=third)
+                    if logs is self._axes
+                    else replace(signal, lines=third.astype(int))
                 )
         return Track(
             self.path,
@@ -226,10 +231,13 @@ class Recorder:
             rows[:, _DOUBT].astype(int),
             self._reasons,
             signals,
-            {name: np.array(uses, int) for name, uses in self._commands.items()},
+            {name: np.array(uses[::2], int) for name, uses in self._commands.items()},
             sorted(self._pairable),
             self._obstacles,
             self._frames,
             self.ignored,
             tuple(dict.fromkeys(self.warnings)),
+            command_lines={
+                name: np.array(uses[1::2], int) for name, uses in self._commands.items()
+            },
         )

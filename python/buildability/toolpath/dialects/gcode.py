@@ -18,6 +18,7 @@ from buildability.toolpath.track import Recorder, Track, Unfollowable
 _MILLIMETRE, _INCH = 1e-3, 0.0254
 _PATH_WORDS = frozenset((*"XYZEFIJKRNP", "CR", "TURN", "I1", "J1", "K1"))
 _OTHER_AXIS = re.compile(r"[ABCUVW]|[EXYZABC][12]|E\d")
+_KUKA = re.compile(r"\s*+(N\d++\s*+)?(#(TIME|HSC|CS|MCS|TRAFO)\b|G0?4\s++[\d.])")
 _THROUGH_A_POINT = 303
 _LONGEST_LINE = 20_000
 _LONG_DWELL = 200
@@ -68,12 +69,14 @@ class _Controller:
         self.bare_dwells: list[tuple[int, float]] = []  # the row and the P of each
         self.is_linuxcnc = self.is_hobby_firmware = self.has_long_dwell = self.ended = False
         self.indents: list[int] = []
+        self.dwell_letter, self.is_kuka = "", False
         recorder.enter_frame((), self.frame_change)
 
     def follow(self, line: str) -> None:
         code, comments = syntax.without_comments(line)
         for comment in comments:
             self._read_comment(comment)
+        self.is_kuka |= bool(_KUKA.match(code))
         try:
             if words := syntax.words_of(code):
                 self._execute(words)
@@ -241,7 +244,8 @@ class _Controller:
         if values.get("X", 0) >= _LONG_DWELL:
             # Without a decimal point, Fanuc counts X in milliseconds.
             values["P"], self.has_long_dwell = values.pop("X"), True
-        seconds = next((values[letter] for letter in "SFXU" if letter in values), None)
+        letter = next((letter for letter in "SFXU" if letter in values), "")
+        seconds, self.dwell_letter = values.get(letter), letter or self.dwell_letter
         if seconds is None and values.get("P", 0) > 0:
             self.bare_dwells.append((self.recorder.count, values["P"]))
         self.recorder.wait(min(values.get("P", 0), 0) if seconds is None else seconds)
@@ -361,9 +365,20 @@ class _Controller:
         turns = values.get("P", values.get("TURN", 0) + 1)
         return arc_points(position, target, centre, clockwise, turns).tolist()
 
+    def _dwell_command(self, stated_unit: float | None, unit: float) -> str | None:
+        """None where nothing shows it."""
+        if self.is_kuka or self.is_sinumerik:
+            return "#TIME {s}" if self.is_kuka else "G4 F{s}"
+        if self.dwell_letter and not stated_unit:
+            return f"G4 {self.dwell_letter}{{s}}"
+        if stated_unit or self.is_linuxcnc or self.is_hobby_firmware:
+            return {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
+        return None
+
     def track(self, dwell_unit: float | None) -> Track:
         track = self.recorder.track(declared_width(self.width_comment, self.scale))
         unit = dwell_unit or (1.0 if self.is_linuxcnc and not self.is_hobby_firmware else 1e-3)
+        track = replace(track, dwell=self._dwell_command(dwell_unit, unit))
         for row, count in self.bare_dwells:
             track.durations[row] = count * unit
         # Ten minutes' worth of seconds would be a strange pause, and 0.5 ms a strange one too.
