@@ -11,9 +11,11 @@ import numpy as np
 from buildability import machine
 from buildability.analysis.conclusion import conclude
 from buildability.analysis.indicators import Indicators, closed_form, crossings, first_failure
+from buildability.analysis.ladder import Ladder
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
+from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.material.backends import open_backend
 from buildability.results.checkpoint import Checkpoint
@@ -21,11 +23,13 @@ from buildability.results.result import Frame, Result
 from buildability.solver.body import Body
 from buildability.solver.driver import Printer
 from buildability.solver.equilibrium import NoEquilibrium
+from buildability.solver.fenics import MPI
 from buildability.solver.history import Limits, Step
 from buildability.solver.increment import cell_ages
 from buildability.solver.state import Progress
 from buildability.solver.stepping import AdaptiveSteps, FixedSteps
 from buildability.solver.strides import AdaptiveStrides
+from buildability.toolpath.schedule import Schedule
 
 # Of a run with fixed steps, about this many are kept for viewing.
 _MAX_FRAMES = 60
@@ -41,27 +45,30 @@ class Simulation:
         self.case, self.mesh = case, mesh
         threads, settings, mix = machine.thread_count(), case.solver, case.material
         law = open_backend(mix.as_behaviour(), settings.backend, threads)
-        refinement = refinement or case.mesh.refinement
-        self._limits = Limits.of(mesh, settings.deformation_limit)
+        self._refinement = refinement or case.mesh.refinement
+        self.limits = Limits.of(mesh, settings.deformation_limit)
         body = Body(mesh, comm, threads)
-        steps: FixedSteps | AdaptiveSteps
-        if settings.steps_per_layer:
-            steps = FixedSteps(mesh, math.ceil(settings.steps_per_layer * refinement))
-        else:
-            strides = AdaptiveStrides(body, refinement, mix)
-            steps = AdaptiveSteps(mesh, strides, self._limits)
         self.printer = Printer(
-            body,
-            law,
-            mix.density,
-            mix.mobilisation,
-            steps,
-            settings.record_eigenvalues,
+            body, law, mix.density, mix.mobilisation, self._steps(body), settings.record_eigenvalues
         )
         self.progress = self.printer.empty_bed()
         self._frames: list[Frame] = []
         self._divergence: float | None = None
         self._notes: list[str] = []
+
+    def _steps(self, body: Body, stops: Sequence[int] = ()) -> FixedSteps | AdaptiveSteps:
+        if count := self.case.solver.steps_per_layer:
+            return FixedSteps(body.mesh, math.ceil(count * self._refinement))
+        strides = AdaptiveStrides(body, self._refinement, self.case.material)
+        return AdaptiveSteps(body.mesh, strides, self.limits, stops)
+
+    def rewind(self, progress: Progress, schedule: Schedule, stop: int) -> None:
+        """To go on from there at another pace, with a step that ends at `stop`."""
+        body = self.printer.body
+        body.mesh = self.mesh = replace(self.mesh, schedule=schedule)
+        self.printer.steps = self._steps(body, [stop])
+        self.progress = replace(progress, unstable_at=math.inf)
+        self._frames, self._divergence = [], None
 
     def run(self) -> Iterator[Step]:
         """Yields each step. Raises AnalysisError where the method itself fails."""
@@ -111,7 +118,7 @@ class Simulation:
         self._frames = list(checkpoint.frames)
 
     def _indicators(self) -> Indicators:
-        return crossings(self.progress.history, self._limits) | {
+        return crossings(self.progress.history, self.limits) | {
             "divergence": self._divergence,
             "first_yield": self.progress.first_yield,
             "closed_form": closed_form(self.case),
@@ -149,3 +156,10 @@ def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progre
     )
     state = replace(state, ages=ages, stress=stress, internal=internal, tangent=tangent)
     return replace(progress, state=state)
+
+
+def run_alone(case: Case, mesher: Mesher) -> Result:
+    """In this process and on this rank only, as one of many runs."""
+    ladder = Ladder(case, mesher, is_one_of_many=True)
+    ladder.start()
+    return ladder.climb(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())

@@ -28,19 +28,24 @@ def build_mesh(case: Case, toolpath: "Toolpath | None" = None) -> PrintMesh:
     return mesher_for(case, toolpath)(case.mesh.refinement)
 
 
-def mesher_for(case: Case, toolpath: "Toolpath | None" = None) -> Mesher:
-    """Gives the case's mesh at any refinement. `toolpath` is its own, if that is read already."""
+def mesher_for(
+    case: Case, toolpath: "Toolpath | None" = None, schedule: Schedule | None = None
+) -> Mesher:
+    """Gives the case's mesh at any refinement.
+
+    `toolpath` is its own, if that is read already. `schedule` replaces its timing.
+    """
 
     @cache
     def builder() -> Callable[[Resolution], PrintMesh]:
         if not isinstance(case.geometry, ToolpathFile):
-            return partial(_mesh_built_in, case)
+            return partial(_mesh_built_in, case, schedule or steady_schedule(case))
         from buildability.geometry.meshing import ToolpathMesher
         from buildability.toolpath.reading import read_moves
         from buildability.toolpath.toolpath import understand
 
         read = toolpath or understand(read_moves(case.geometry), case.printing)
-        return ToolpathMesher(case, read).mesh
+        return ToolpathMesher(case, read, schedule).mesh
 
     def at(refinement: float) -> PrintMesh:
         with blaming(case.path):
@@ -53,14 +58,21 @@ def mesher_for(case: Case, toolpath: "Toolpath | None" = None) -> Mesher:
     return at
 
 
-def _mesh_built_in(case: Case, resolution: Resolution) -> PrintMesh:
+def steady_schedule(case: Case) -> Schedule:
+    """That of a built-in shape."""
+    shape, printing = case.geometry, case.printing
+    assert printing.layers and printing.layer_height and not isinstance(shape, ToolpathFile)
+    return Schedule.steady(
+        printing.layers, printing.time_for(shape.path_length), printing.layer_height
+    )
+
+
+def _mesh_built_in(case: Case, schedule: Schedule, resolution: Resolution) -> PrintMesh:
     shape, printing = case.geometry, case.printing
     assert not isinstance(shape, ToolpathFile)
-    assert printing.layers and printing.layer_height and printing.bead_width
+    assert printing.layer_height and printing.bead_width
     if case.mesh.method == "voxel":
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")
-    layer_time = printing.time_for(shape.path_length)
-    schedule = Schedule.steady(printing.layers, layer_time, printing.layer_height)
     radius = shape.radius if isinstance(shape, Cylinder) else math.inf
     section = bead_section(case, printing.bead_width, printing.layer_height, [radius])
     block = mesh_shape(shape, section.bearing, schedule, resolution)

@@ -37,7 +37,7 @@ COARSE = (
 class ToolpathMesher:
     """Holds what all meshes of one toolpath share, whatever their resolution."""
 
-    def __init__(self, case: Case, toolpath: Toolpath) -> None:
+    def __init__(self, case: Case, toolpath: Toolpath, schedule: Schedule | None = None) -> None:
         assert isinstance(case.geometry, ToolpathFile)
         if not toolpath.width_is_known:
             name = toolpath.moves.path.name
@@ -47,7 +47,7 @@ class ToolpathMesher:
             )
         self.case, self.toolpath = case, toolpath
         self.lintels = case.geometry.spans == "lintel"
-        self.schedule = toolpath.schedule(case.printing)
+        self.schedule = schedule or toolpath.schedule(case.printing)
         case.material.check_ageing(self.schedule.duration)
         height = float(np.median(toolpath.tops - toolpath.bottoms))
         radii = _ring_radii(toolpath) if case.printing.bead_shape == "rounded" else [math.inf]

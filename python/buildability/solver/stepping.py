@@ -44,10 +44,12 @@ class AdaptiveSteps:
 
     adaptive = True
 
-    def __init__(self, mesh: PrintMesh, strides: AdaptiveStrides, limits: Limits) -> None:
+    def __init__(
+        self, mesh: PrintMesh, strides: AdaptiveStrides, limits: Limits, stops: Sequence[int] = ()
+    ) -> None:
         schedule = mesh.schedule
         self.strides, self._limits, self._refinement = strides, limits, strides.refinement
-        self._stops = np.unique(np.r_[schedule.breaks, strides.bridges, schedule.layers])
+        self._stops = np.unique(np.r_[schedule.breaks, strides.bridges, stops, schedule.layers])
         # No wall buckles before it is as high as it is thick.
         self._squat = max(1, mesh.bead_width / float(np.mean(schedule.tops - schedule.bottoms)))
 
