@@ -16,9 +16,9 @@ from buildability.solver.history import WALL_POWER, Limits, layers_to_failure
 COARSE, USUAL, FINE = 0.5, 1.0, 1.25
 # With fewer nodes in its coarse mesh, a print takes seconds on the usual one.
 _LARGE = 5000
-# On a print that hardly moves, the coarse mesh's load factor is up to this much too high. So
-# from the second on, the true one is above two.
-_COARSE_ERROR, _WIDE, _HARDLY = 0.15, 2.5, 0.25
+# On a print that hardly moves, the coarse mesh's load factor is up to this much too high: where it
+# is upright, and where it overhangs. It will do if the true one is still above the second.
+_COARSE_ERRORS, _WIDE, _HARDLY = (0.15, 0.3), 2.17, 0.25
 # The error falls with this power of the cells' size: more slowly where beads meet in notches.
 _ORDER = {"swept": 2.0, "extruded": 1.4, "voxel": 1.0}
 # No estimate is trusted below the first. Above the second it may not decide a verdict, and above
@@ -149,7 +149,7 @@ class Ladder:
         if not self._climbs or done == FINE:
             return
         if not self.rungs or self.rungs[-1].refinement == COARSE:
-            if not (self.rungs and _is_wide(self.rungs[-1])):
+            if not (self.rungs and self._is_wide(self.rungs[-1])):
                 self._go_to(USUAL)
         elif (
             len(self.rungs) == 1 and not self._has_tried_coarse and (coarse := self._coarse_mesh())
@@ -224,7 +224,8 @@ class Ladder:
     def _error(self) -> float | None:
         """Of the critical layer, or of the load factor if the print stands."""
         if len(self.rungs) == 1:
-            return _COARSE_ERROR if self._climbs and self.rungs[0].refinement == COARSE else None
+            is_coarse = self._climbs and self.rungs[0].refinement == COARSE
+            return self._coarse_error() if is_coarse else None
         both_stand = all(rung.outcome == "stands" for rung in self.rungs)
         change = self._change("load_factor") if both_stand else self._height_error()
         return None if change is None else max(change, _LEAST_ERROR)
@@ -238,7 +239,11 @@ class Ladder:
         what = "load factor" if self.rungs[-1].outcome == "stands" else "layer"
         return f"Judged by a coarser mesh, that {what} is converged to about {share}."
 
+    def _coarse_error(self) -> float:
+        spot = self._best and self._best.weak_spot
+        return _COARSE_ERRORS[bool(spot and spot["kind"] == "overhang")]
 
-def _is_wide(rung: Rung) -> bool:
-    is_stable = rung.outcome == "stands" and (rung.load_factor or 0) > _WIDE
-    return is_stable and rung.movement < _HARDLY and rung.strength_reserve > _AMPLE
+    def _is_wide(self, rung: Rung) -> bool:
+        is_stable = (rung.load_factor or 0) > _WIDE * (1 + self._coarse_error())
+        is_calm = rung.movement < _HARDLY and rung.strength_reserve > _AMPLE
+        return rung.outcome == "stands" and is_stable and is_calm
