@@ -15,6 +15,7 @@ ORDER = [
     "studies",
     "report",
     "export",
+    "planning",
     "run",
     "cli",
 ]

@@ -12,6 +12,7 @@ from buildability.version import VERSION as __version__  # noqa: F401
 if TYPE_CHECKING:
     from buildability.calibration.calibrate import calibrate
     from buildability.case.load import Case, load_case
+    from buildability.planning.plan import plan
     from buildability.report.saving import save
     from buildability.results.calibration import Calibration
     from buildability.results.result import Result
@@ -33,6 +34,7 @@ __all__ = [
     "limit",
     "load_case",
     "load_result",
+    "plan",
     "save",
     "scatter",
     "simulate",
@@ -51,6 +53,7 @@ _HOMES = {
     "calibrate": "calibration.calibrate",
     "Study": "results.study",
     "limit": "studies.limits",
+    "plan": "planning.plan",
     "scatter": "studies.scattering",
     "sweep": "studies.sweeps",
 }

@@ -25,6 +25,7 @@ for command in (
     prints.inspect,
     prints.report,
     materials.calibrate,
+    studies.plan,
     studies.limit,
     studies.sweep,
     studies.scatter,

@@ -24,6 +24,7 @@ from buildability.files import units
 if TYPE_CHECKING:
     from buildability.results.study import Study
 
+_STOPPED = "Interrupted. The finished runs are kept in {}; the same command continues."
 Workers = Annotated[int | None, typer.Option(help="How many runs at once. By default, one a core.")]
 
 
@@ -118,11 +119,36 @@ def limit(
     _conduct(study, output_folder(out, path, "limit"), as_json)
 
 
+def plan(
+    path: CaseFile,
+    margin: Annotated[
+        str | None,
+        typer.Option(help="How much more weight it must carry. By default, the method's error."),
+    ] = None,
+    open_time: Annotated[
+        str | None, typer.Option(help='The longest that a layer may wait, as in "20 min".')
+    ] = None,
+    mix: Mix = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the quickest schedule at which the print stands, and write its file back with that."""
+    case, folder = read_case(path, settings, mix), output_folder(out, path, "plan")
+
+    from buildability.planning import plan as planning
+
+    with progress_bar("runs", _STOPPED.format(folder)) as progress:
+        study = planning.plan(
+            case, margin=margin, open_time=open_time, out=folder, progress=progress
+        )
+    answer(as_json, study.summary(), study, folder)
+
+
 def _conduct(run: Callable[..., "Study"], folder: Path, as_json: bool) -> None:
     from buildability.report.saving import keeping_the_answer, save
 
-    stopped = f"Interrupted. The finished runs are kept in {folder}; the same command continues."
-    with progress_bar("runs", stopped) as progress:
+    with progress_bar("runs", _STOPPED.format(folder)) as progress:
         study = run(out=folder, progress=progress)
     with keeping_the_answer(study):
         save(study, folder)

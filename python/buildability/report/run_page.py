@@ -118,7 +118,7 @@ def _advice(result: Result) -> str:
             else ""
         )
     found = [page.paragraph(spot["words"]), page.bullets(spot["remedies"])] if spot else []
-    search = "The command “buildability limit” finds the layer time or bead width needed."
+    search = "“buildability plan” retimes the print, and “limit” finds the bead width needed."
     return page.section("What to change", *found, page.paragraph(search))
 
 

@@ -18,6 +18,10 @@ _HEADINGS = {
 
 def heading_of(study: Study) -> tuple[str, str]:
     """The mood and the headline. A run that failed says nothing of the print."""
+    if study.kind == "plan":
+        return ("bad" if study.findings["total_time"] is None else "good"), study.findings[
+            "headline"
+        ]
     count = len(study.runs)
     standing, lost = sum(r.stands for r in study.runs), sum(bool(r.error) for r in study.runs)
     if setting := study.kind == "limit" and study.findings["setting"]:

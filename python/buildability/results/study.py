@@ -1,4 +1,4 @@
-"""The result of many runs: a sweep, a scatter study or a search for a limit."""
+"""The result of many runs: a sweep, a scatter study, a search for a limit, or a plan."""
 
 import json
 import re
@@ -67,7 +67,7 @@ class Run:
 class Study:
     """`findings` holds what the kind of study concludes, in SI units."""
 
-    kind: Literal["sweep", "scatter", "limit"]
+    kind: Literal["sweep", "scatter", "limit", "plan"]
     title: str
     conclusion: str
     findings: dict[str, Any]

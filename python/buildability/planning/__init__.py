@@ -1,0 +1,1 @@
+"""Retimes a print so that it stands."""

@@ -1,0 +1,89 @@
+"""The print that is to be retimed, and the ways in which it may be."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.case.load import Case, blaming
+from buildability.case.sections import ToolpathFile
+from buildability.errors import AnalysisError, InputError
+from buildability.geometry.build import steady_schedule
+from buildability.toolpath.reading import read_moves
+from buildability.toolpath.retiming import Retimer, Unwritable
+from buildability.toolpath.schedule import Schedule
+from buildability.toolpath.toolpath import Toolpath, understand
+
+
+@dataclass(frozen=True)
+class Job:
+    case: Case
+    schedule: Schedule  # as it is written
+    toolpath: Toolpath | None = None
+    retimer: Retimer | None = None
+    why_no_file: str = ""
+
+    @classmethod
+    def of(cls, case: Case) -> "Job":
+        source, printing = case.geometry, case.printing
+        if not isinstance(source, ToolpathFile):
+            return cls(case, steady_schedule(case), why_no_file="a built-in shape has no file")
+        with blaming(case.path):
+            toolpath = understand(read_moves(source), printing)
+            job = cls(case, toolpath.schedule(printing), toolpath)
+        if not job.is_as_written:
+            return replace(
+                job, why_no_file="the case changes the file's pace, or leaves layers out"
+            )
+        try:
+            return replace(job, retimer=Retimer(source, toolpath))
+        except Unwritable as cause:
+            return replace(job, why_no_file=str(cause))
+
+    @property
+    def waits(self) -> bool:
+        """Whether time is added as a wait before a layer, and not by printing that slower."""
+        if self.retimer:
+            return self.retimer.waits
+        return bool(self.toolpath and np.isnan(self.toolpath.moves.flows).any())
+
+    @property
+    def is_as_written(self) -> bool:
+        """Whether the case prints all of its file, at the file's own pace."""
+        printing, toolpath = self.case.printing, self.toolpath
+        is_whole = toolpath and len(toolpath.tops) == toolpath.layers_in_file
+        return bool(is_whole) and not (printing.layer_time or printing.speed)
+
+    def retimed(self, added: Floats) -> Schedule:
+        return self.schedule.retimed(added, self.waits)
+
+    def up_to(self, layer_time: float) -> Floats:
+        """What to add, for no layer to follow the last sooner than this."""
+        lacking = np.maximum(layer_time - self.schedule.layer_times, 0)
+        return np.r_[0, lacking[:-1]] if self.waits else lacking
+
+    def check_open_time(self, open_time: float) -> None:
+        if (waited := self.schedule.open_times).max() > open_time:
+            raise InputError(
+                f"--open-time: layer {waited.argmax() + 1} already comes {waited.max():.4g} s "
+                "after the one under it, and a plan never goes faster than the print as it is"
+            )
+
+    def reading(self, file: Path, case: Case, added: Floats) -> tuple[Case, Toolpath]:
+        """That case on a retimed file, which must lay the same beads at the planned times."""
+        case = case.with_changes({"geometry.file": str(file)})
+        assert isinstance(case.geometry, ToolpathFile) and self.toolpath
+        found = understand(read_moves(case.geometry), case.printing)
+        ours, theirs = self.toolpath.moves, found.moves
+        is_same = all(
+            np.array_equal(getattr(ours, name), getattr(theirs, name), equal_nan=True)
+            for name in ("starts", "ends", "widths", "flows")
+        )
+        planned = self.retimed(added).duration
+        if not is_same or abs(found.schedule(case.printing).duration / planned - 1) > 0.01:
+            raise AnalysisError(
+                f"{ours.path}: read back, the retimed file does not lay the same beads at the "
+                "planned times, so it was not written"
+            )
+        return case, found

@@ -1,0 +1,107 @@
+"""The public call: a case to its quickest safe schedule, and to the file that prints it."""
+
+import math
+from collections.abc import Callable
+from os import PathLike
+
+import numpy as np
+
+from buildability import machine
+from buildability.arrays import Floats
+from buildability.case.load import Case
+from buildability.errors import AnalysisError, InputError
+from buildability.files import units
+from buildability.files.folder import OutputFolder, csv_text, write_text
+from buildability.planning import findings
+from buildability.planning.job import Job
+from buildability.report.saving import keeping_the_answer, save
+from buildability.results.collapses import flattery
+from buildability.results.study import STUDY_FILES, Study
+from buildability.studies.variation import share_of
+
+_TABLE = "schedule.csv"
+# The paper's cylinder, which sets the method's error, loses height with this power of its weight.
+_CYLINDERS_POWER = 0.88
+
+
+def plan(
+    case: Case,
+    *,
+    margin: float | str | None = None,
+    open_time: str | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[float, int], None] | None = None,
+) -> Study:
+    """Finds the quickest schedule at which the print stands with `margin` more weight.
+
+    It is never faster than the case, and leaves no layer for longer than `open_time`.
+    `findings["layer_times"]` is that schedule in seconds, or None if there is none. `out` gets
+    the retimed file and the report, and keeps finished runs for the same call to go on from.
+    """
+    if machine.mpi_size() > 1:
+        raise InputError("plan uses every core of one process: run it without mpiexec")
+    share = _usual_margin(case) if margin is None else share_of(margin, "margin")
+    longest = None if open_time is None else units.option(open_time, units.TIME, "--open-time")
+    job, folder = Job.of(case), OutputFolder(out) if out is not None else None
+    job.check_open_time(math.inf if longest is None else longest)
+    name = f"print{job.toolpath.moves.path.suffix}" if job.toolpath else None
+    if folder:
+        target = folder.path / (name or _TABLE)
+        if job.toolpath and target.exists() and target.samefile(job.toolpath.moves.path):
+            raise InputError(
+                f"{target} is the input, which is never replaced: choose another --out"
+            )
+        folder.claim([*STUDY_FILES, _TABLE, target.name])
+
+    # Only now, so that bad input is refused before the slow imports.
+    from buildability.planning.runs import Runs
+    from buildability.planning.search import Found, quickest
+
+    runs = Runs(job, share, folder, progress or (lambda done, total: None))
+    nothing = np.zeros(job.schedule.layers)
+    before = runs.full(nothing)
+    found = Found(nothing, before) if before.stands else quickest(runs, longest)
+    added, data = found.added, None
+    if added is None:
+        study = findings.no_schedule(runs, found, longest)
+    elif job.retimed(added).open_times.max() > (longest or math.inf):
+        study = findings.too_long_a_wait(runs, job.retimed(added))
+        added = None
+    else:
+        if not (true := runs.full(added, is_heavy=False) if share else found.run).stands:
+            raise AnalysisError("the planned print stands with more weight, but not with its own")
+        if job.retimer and added.any():
+            data = runs.file(added)
+        elif job.toolpath and job.is_as_written and not added.any():
+            data = job.toolpath.moves.path.read_bytes()
+        study = findings.planned(runs, found, before, true, longest, name if data else None)
+    if folder:
+        with keeping_the_answer(study):
+            _write(folder, job, added, name, data)
+            save(study, folder.path)
+    return study
+
+
+def _usual_margin(case: Case) -> float:
+    """The weight that makes up for the method's worst error, to the next 5 %."""
+    weight = flattery(case.printing.bead_shape) ** (1 / _CYLINDERS_POWER)
+    return math.ceil(20 * (weight - 1)) / 20
+
+
+def _write(
+    folder: OutputFolder, job: Job, added: Floats | None, name: str | None, data: bytes | None
+) -> None:
+    # No machine may find an earlier plan's file beside this plan's report.
+    folder.remove(name or _TABLE)
+    folder.remove(_TABLE)
+    if added is None:
+        return
+    schedule = job.retimed(added)
+    how = "wait before it (s)" if job.waits else "slower by (s)"
+    header = ["layer", "start (s)", "layer time (s)", "as written (s)", how]
+    columns = schedule.births, schedule.layer_times, job.schedule.layer_times, added
+    rows = ([k, *row] for k, row in enumerate(np.round(columns, 2).T.tolist(), 1))
+    with folder.writing() as staging:
+        write_text(staging / _TABLE, csv_text(header, rows))
+        if name and data:
+            (staging / name).write_bytes(data)

@@ -1,0 +1,142 @@
+"""Runs a print on a schedule, and keeps what it found."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from buildability.analysis.ladder import COARSE, Ladder
+from buildability.analysis.simulation import Simulation, run_alone
+from buildability.arrays import Floats
+from buildability.case.load import blaming
+from buildability.case.scaling import scaling
+from buildability.files.folder import OutputFolder
+from buildability.geometry.build import mesher_for
+from buildability.planning.job import Job
+from buildability.planning.just_in_time import just_in_time
+from buildability.results.checkpoint import fingerprint
+from buildability.results.result import Result
+from buildability.results.study import Run
+from buildability.solver.fenics import MPI
+from buildability.toolpath.schedule import Schedule
+from buildability.version import VERSION
+
+# The coarse mesh is made once, with its cells as low as a print this much slower needs them.
+_SLOWER = 3
+_USUAL_RUNS = 14
+
+
+class Runs:
+    def __init__(
+        self,
+        job: Job,
+        margin: float,
+        folder: OutputFolder | None,
+        progress: Callable[[float, int], None],
+    ) -> None:
+        self.job, self.margin, self._folder, self._progress = job, margin, folder, progress
+        self._heavy = job.case.with_changes(scaling(job.case, "material.density", 1 + margin))
+        self._identity, self._count = [VERSION, fingerprint(job.case), margin], 0
+        self.made: list[Run] = []  # at full accuracy
+
+    def rough(self, schedule: Schedule) -> Run:
+        """The heavier print on the coarse mesh. Good for a search, and for no verdict."""
+
+        def run() -> dict[str, Any]:
+            simulation, case = self._coarse, self._coarse.case
+            simulation.rewind(simulation.printer.empty_bed(), schedule, schedule.layers)
+            ladder = Ladder(case, lambda _: simulation.mesh)
+            ladder.start()
+            return _answer(ladder.climb(lambda *_: simulation.finish()))
+
+        return Run.of({}, self._kept(["rough", schedule.knot_times.round(3).tolist()], run))
+
+    def shape(self, most: Floats, load_factor: float) -> Floats | None:
+        def run() -> dict[str, Any]:
+            added = just_in_time(self.job, self._coarse, most, load_factor)
+            return {"added": None if added is None else added.tolist()}
+
+        added = self._kept(["shape", most.tolist(), load_factor], run)["added"]
+        return None if added is None else np.array(added)
+
+    def full(self, added: Floats, is_heavy: bool = True) -> Run:
+        """Afresh, and from the retimed file where there is one."""
+        job, case = self.job, self._heavy if is_heavy else self.job.case
+
+        def run() -> dict[str, Any]:
+            with blaming(case.path):
+                case.material.check_ageing(job.retimed(added).duration)
+            if not (job.retimer and job.toolpath and added.any()):
+                return _answer(run_alone(case, mesher_for(case, job.toolpath, job.retimed(added))))
+            with tempfile.TemporaryDirectory() as folder:
+                (file := Path(folder, job.toolpath.moves.path.name)).write_bytes(self.file(added))
+                retimed, toolpath = job.reading(file, case, added)
+                return _answer(run_alone(retimed, mesher_for(retimed, toolpath)))
+
+        label = {"added time": f"{added.sum():.6g} s", "extra weight": self.margin * is_heavy}
+        self.made.append(Run.of(label, self._kept(["full", added.tolist(), is_heavy], run)))
+        return self.made[-1]
+
+    def on_schedule(self, schedule: Schedule) -> Run:
+        """The heavier print at full accuracy, on a schedule that no file need have."""
+
+        def run() -> dict[str, Any]:
+            return _answer(
+                run_alone(self._heavy, mesher_for(self._heavy, self.job.toolpath, schedule))
+            )
+
+        added = schedule.duration - self.job.schedule.duration
+        label = {"added time": f"{added:.6g} s", "extra weight": self.margin}
+        self.made.append(Run.of(label, self._kept(["on", schedule.knot_times.tolist()], run)))
+        return self.made[-1]
+
+    def file(self, added: Floats) -> bytes:
+        """Its notes hold figures only, so that no text of the user's can become a command."""
+        job, mix = self.job, self.job.case.material
+        assert job.retimer
+        layers, curves = np.flatnonzero(added) + 1, mix.curves()
+        how = "waits with the pump off, before" if job.waits else "a lower feed, in"
+        stresses = {k: c for k, c in curves.items() if "." not in k and "rate" not in k}
+        values = (
+            f"{key.replace('_', ' ')} {float(curve(mix.initial_age)) / 1e3:.4g} kPa"
+            for key, curve in stresses.items()
+        )
+        notes = [
+            f"Retimed by buildability {VERSION}. Only the timing differs:",
+            f"{how} layers {layers[0]} to {layers[-1]}, for {added.sum():.0f} s more in all.",
+            f"It stands with {100 * self.margin:g} percent more weight, in this mix only:",
+            f"{mix.law}, {mix.density:g} kg/m3{', published' * bool(mix.published)}. Fresh:",
+            *values,
+        ]
+        return job.retimer.written(added, notes)
+
+    @cached_property
+    def _coarse(self) -> Simulation:
+        job, case = self.job, self._heavy.with_changes({"mesh.refinement": COARSE})
+        slower = replace(job.schedule, knot_times=_SLOWER * job.schedule.knot_times)
+        return Simulation(case, mesher_for(case, job.toolpath, slower)(COARSE), MPI.COMM_SELF)
+
+    def _kept(self, key: list[Any], run: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        self._progress(self._count, max(_USUAL_RUNS, self._count + 2))
+        self._count += 1
+        digest = hashlib.sha256(json.dumps([self._identity, key], sort_keys=True).encode())
+        name = f"runs/{digest.hexdigest()[:24]}.json"
+        if self._folder:
+            with suppress(OSError, ValueError):
+                return json.loads((self._folder.path / name).read_text())
+        answer = run()
+        if self._folder:
+            self._folder.keep(name, json.dumps(answer))
+        return answer
+
+
+def _answer(result: Result) -> dict[str, Any]:
+    factors = [[step.layer, step.load_factor] for step in result.history if step.load_factor]
+    return {"summary": result.summary() | {"load_factors": factors}}
