@@ -38,19 +38,22 @@ def rounded_beads(_: Batch) -> str:
         geometry = {"shape": shape, "length" if shape == "wall" else "radius": f"{size} mm"}
         changes = {"geometry": geometry, "material": read_mix(mix), "printing.layers": 60}
         rounded = _rounded(case("wall-elastic", DEFAULTS | changes), width, share * width, height)
-        ours, resolved = simulate(rounded), run_resolved(rounded, _ALONG[shape])
-        assert ours.critical_layer and resolved.critical_layer
-        layers = ours.critical_layer, resolved.critical_layer
+        finer = rounded.with_changes({"mesh.refinement": 2})
+        results = run_resolved(rounded, _ALONG[shape]), simulate(rounded), simulate(finer)
+        resolved, *ours = (result.critical_layer or float("nan") for result in results)
+        differences = (percent(layer, resolved) for layer in ours)
         rows.append(
-            (f"{shape}, {size} mm", mix, f"{width} × {height}", share, *layers, percent(*layers))
+            (f"{shape}, {size} mm", mix, f"{width} × {height}", share, resolved, *differences)
         )
-    header = ["Print", "Mix", "Bead, mm", "Contact", "Equivalent", "Resolved", "Difference"]
+    header = ["Print", "Mix", "Bead, mm", "Contact", "Resolved", "Equivalent", "At refinement 2"]
     theirs = ["Wall", "Full width", "Rounded", "Our ratio", "Resolved", "Theirs"]
     return f"""
 ## Rounded beads
 
 The [equivalent section](theory.md#rounded-beads), against a mesh of every bulge, on prints that
-were not used to derive it. A wall's size is its length, and a cylinder's its radius.
+were not used to derive it. A wall's size is its length, and a cylinder's its radius. The resolved
+mesh has four cells across its contact, as refinement 2 has. The default has two, which flatters a
+base that is crushed.
 
 {table(header, rows)}
 

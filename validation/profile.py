@@ -14,15 +14,23 @@ from buildability.toolpath.schedule import Schedule
 
 def run_resolved(case: Case, along: int, rows: int = 1) -> Result:
     """With this many cells along the path, and `rows` in each half of a layer."""
-    return Simulation(case, resolved_mesh(case, along, rows), MPI.COMM_SELF).finish()
+    for is_singular in (True, False):
+        mesh = resolved_mesh(case, along, rows, is_singular)
+        result = Simulation(case, mesh, MPI.COMM_SELF).finish()
+        last = result._frames[-1]
+        moving = np.linalg.norm(last.mode[mesh.births < last.layer], axis=1) > 0.3
+        # The stress at a notch's tip has no bound, and a mode of that tip alone is no collapse.
+        if moving.mean() > 0.05:
+            break
+    return result
 
 
-def resolved_mesh(case: Case, along: int, rows: int) -> PrintMesh:
+def resolved_mesh(case: Case, along: int, rows: int, is_singular: bool = True) -> PrintMesh:
     shape, printing = case.geometry, case.printing
     width, height, layers = printing.bead_width, printing.layer_height, printing.layers
     assert isinstance(shape, Wall | Cylinder) and width and height and layers
     contact = printing.contact_width or width - 0.7 * height
-    section = _section(contact / 2, (width - contact) / 2, height / 2, rows)
+    section = _section(contact / 2, (width - contact) / 2, height / 2, rows, is_singular)
 
     first, second, third = (2 * local_positions(20)).astype(int).T
     layer, station = np.indices((layers, along))[..., None, None]
@@ -43,7 +51,7 @@ def resolved_mesh(case: Case, along: int, rows: int) -> PrintMesh:
     return PrintMesh(nodes, cells, born, ones, 1.0 * ones, schedule, width, "swept")
 
 
-def _section(core: float, bulge: float, half: float, rows: int) -> np.ndarray:
+def _section(core: float, bulge: float, half: float, rows: int, is_singular: bool) -> np.ndarray:
     """Quadrilaterals of 3 × 3 points, upwards and across, as across + i up about the centre."""
     # The notch between two beads is a crack, so cells shrink towards it.
     levels = half * (1 - np.linspace(1, 0, rows + 1) ** 2)
@@ -54,7 +62,7 @@ def _section(core: float, bulge: float, half: float, rows: int) -> np.ndarray:
         for low, high in pairwise(levels)
     ]
     notch = core + 1j * half
-    for quad in quads:
+    for quad in quads * is_singular:
         _quarter_points(quad, notch)
     # The top cell of the bulge has two sides on the arc, the last of which ends in the notch.
     angles = np.linspace(0, np.pi / 2, 2 * rows + 3)
