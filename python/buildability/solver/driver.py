@@ -111,7 +111,7 @@ class Printer:
             step = Increment(system, self.law, self.density, start, stride.end, stride.moves_mesh)
             try:
                 trial = self._newton.solve(step, self.poll, is_patient=stride.lays_span)
-                if sideways(system.to_nodes(trial.unknowns)) > stride.allowed_sway:
+                if sideways(system.to_nodes(trial.unknowns)) > stride.most_sway:
                     raise NoEquilibrium
                 state = step.accept(trial)
                 state = replace(

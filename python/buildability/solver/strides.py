@@ -34,6 +34,9 @@ _IN_SIGHT = 5.0
 # An increment may move the print sideways by this share of a bead's width, and of what it has
 # moved already. Plasticity then follows its path to about 0.3 % in the critical layer.
 _SWAY, _SHARE_OF_SWAY = 0.05, 0.2
+# One that overruns that by this factor is done again, and by half of that below this load factor:
+# there the movement speeds up, and a long increment misses much of it.
+_OVERRUN, _AMPLIFIED = 3.0, 1.3
 # A print that moves that far within a bracket is falling, and its mesh lags as in the paper.
 # That errs by the whole of an increment's movement, so that must be smaller.
 _LAGGING = 4
@@ -76,10 +79,6 @@ class Stride:
     @property
     def moves_mesh(self) -> float:
         return _AHEAD_WHEN_STRAIGHT if self.is_straight else self.ahead
-
-    @property
-    def allowed_sway(self) -> float:
-        return self.most_sway / 3 if self.is_straight else self.most_sway
 
 
 class Strides:
@@ -137,14 +136,15 @@ class AdaptiveStrides(Strides):
             length = (goal - now) / count
             goal = course_end(self.course_ends, now + length / 2, now + length)
         lays_span = now + 1 in self.bridges
-        stride = Stride(goal, ahead, 3 * sway if ahead else math.inf, lays_span=lays_span)
+        most = sway * _OVERRUN / (1 if margin > _AMPLIFIED or lays_span else 2)
+        stride = Stride(goal, ahead, most if ahead else math.inf, lays_span=lays_span)
         if (
             ahead
             and margin < _IN_SIGHT
             and not lays_span
             and self._is_straight(last, speed * (goal - now))
         ):
-            stride = replace(stride, is_straight=True)
+            stride = replace(stride, is_straight=True, most_sway=sway)
         if goal == end or not ahead or not history:
             return stride
         has_set = np.searchsorted(self._set_at, self._schedule.time(now))
@@ -176,7 +176,7 @@ class AdaptiveStrides(Strides):
     def after_failure(self, start: float, failed: Stride) -> Stride | None:
         length = failed.end - start
         if failed.is_straight:
-            return replace(failed, is_straight=False)
+            return replace(failed, is_straight=False, most_sway=_OVERRUN * failed.most_sway)
         if not failed.ahead:
             return super().after_failure(start, failed)
         if length > bracket(start, self.refinement):
