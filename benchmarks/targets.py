@@ -65,6 +65,6 @@ def _vases_limit(folder: Path) -> Timing:
         ["example", "vase"],
     ):
         timed([*BUILDABILITY, *arguments], folder)
-    search = ["limit", "vase.gcode", "--mix", "mix/material.toml", "--between", "10 s", "1 min"]
+    search = ["limit", "vase.gcode", "--mix", "mix/material.toml", "--between", "20 s", "5 min"]
     search += ["--set", "solver.backend=native"]
     return timed([*BUILDABILITY, *search, "--json"], folder)

@@ -58,10 +58,10 @@ def test_the_open_time_is_kept_or_there_is_no_file():
     allowed = 0.75 * free["longest_wait"]
     kept = plan(case, margin=0.2, open_time=f"{allowed} s", out="out").findings
     assert kept["longest_wait"] <= allowed and Path("out/print.gcode").exists()
-    with pytest.raises(InputError, match="already comes 5 s after"):
+    with pytest.raises(InputError, match=r"already comes 9\.9\d s after"):
         plan(case, open_time="4 s")
-    hasty = plan(case, margin=0.2, open_time="6 s", out="out")
-    assert "No schedule within an open time of 6 s" in str(hasty)
+    hasty = plan(case, margin=0.2, open_time="11 s", out="out")
+    assert "No schedule within an open time of 11 s" in str(hasty)
     assert not Path("out/print.gcode").exists()
 
 
@@ -91,6 +91,12 @@ def test_an_interrupted_plan_goes_on_from_its_finished_runs(monkeypatch):
         plan(case, margin=0.2, out="out").findings["layer_times"] == whole.findings["layer_times"]
     )
     assert len(counted) == 2 * runs
+
+
+def test_the_end_of_a_wall_that_is_printed_to_and_fro_waits_for_two_layers():
+    job, added = Job.of(wall(4)), np.array([0, 0, 10, 30])
+    assert job.open_times(added) == pytest.approx([0, 10, 20, 50], rel=0.01)
+    assert job.open_times(job.most(60)).max() == pytest.approx(60, rel=0.01)
 
 
 def test_the_input_is_never_overwritten():

@@ -59,7 +59,9 @@ def test_only_the_timing_changes(signal, seed):
 
     changes = [d for d in difflib.ndiff(without_feeds(text), without_feeds(new)) if d[0] in "+-"]
     pump = rf"M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
-    allowed = rf"\+ (. ?A note.?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
+    allowed = (
+        rf"\+ (. ?(A note|The dwells are in milliseconds.).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
+    )
     assert [change for change in changes if not re.fullmatch(allowed, change)] == []
 
 
@@ -138,6 +140,59 @@ def test_no_note_can_become_a_command_or_a_width(start):
     note = new.pop(2 if "%" in start else 0)
     assert re.fullmatch(r"\([\w :]+\)|; [\w :]+", note) and "width" not in note
     assert "\n".join(new) == text
+
+
+def running_on(on, off):
+    """The pump is switched on once, and off in the last line."""
+    return (
+        re.sub(r"M5\n(G0.*\n)M3\n", r"\1", gcode(RINGS, 10, 80, pump=True))
+        .replace("M3", on)
+        .replace("M5", off)
+    )
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "wait"),
+    [
+        ("M42 P4 S255", "M42 P4 S0", "M42 P4 S0\nG4 P12500\nM42 P4 S255"),
+        ("M4 S800", "M5", "M5\nG4 P12500\nM4 S800"),
+        ("M62 P1", "M63 P1", "M65 P1\nG4 P12500\nM62 P1"),
+    ],
+)
+def test_a_pump_that_runs_on_is_stopped_at_once_for_the_dwell(on, off, wait):
+    assert wait in retimed(running_on(on, off)).decode()
+
+
+@pytest.mark.parametrize(
+    ("start", "on", "off", "words"),
+    [
+        ("G4 P0.5", "M3", "M5", "unit of dwell is in doubt"),
+        ("", "M67 E0 Q5", "M67 E0 Q0", "only with a move"),
+        ("", "M64P1", "M65P1M30", "no line that only stops"),
+    ],
+)
+def test_a_file_that_could_go_wrong_is_not_written(start, on, off, words):
+    with pytest.raises(Unwritable, match=words):
+        retimed(f"{start}\n{running_on(on, off)}")
+
+
+@pytest.mark.parametrize(
+    ("start", "ending", "first"),
+    [
+        ("%_N_WALL_MPF", "", "%_N_WALL_MPF\n; A note\n"),
+        ("M117 Wall (v2)", "", "; A note\n"),
+        ("\n%\n:1000", ";", "\n%\n:1000\n(A note);\n"),
+    ],
+)
+def test_the_notes_are_comments_to_that_controller(start, ending, first):
+    program = gcode(RINGS, 10, 80, pump=True).replace("\n", f"{ending}\n")
+    assert retimed(f"{start}\n{program}").decode().startswith(first)
+
+
+def test_the_end_code_keeps_its_feed():
+    plain = re.sub(r" F[\d.]+", "", gcode(RINGS, 10, 80)).replace("M82", "M82\nG1 F4800.")
+    new = retimed(f"{plain}M117 Printed G1 wall\nG28 X0\nG1 Z100\n").decode()
+    assert new.endswith("M117 Printed G1 wall\nG28 X0\nG1 Z100 F4800.\n")
 
 
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from buildability.arrays import Floats
 from buildability.case.load import portable
 from buildability.results.charts import Chart, Grid, Series
 from buildability.results.result import spoken_layer, spoken_time
@@ -29,7 +30,7 @@ def planned(
     uniform = None if found.uniform is None else was + found.uniform
     if added.any():
         headline = f"Planned: the print stands in {spoken_time(schedule.duration)}"
-        how = "waits before layers" if job.waits else "slows down"
+        how = "waits" if job.waits else "slows down"
         words = (
             f"As planned, the print stands {_with(runs)}. It takes "
             f"{spoken_time(schedule.duration)} and not {spoken_time(was)}, and {how} "
@@ -39,7 +40,8 @@ def planned(
         headline, words = "The print stands as it is", f"The print stands as it is, {_with(runs)}."
     if uniform and uniform > 1.02 * schedule.duration:
         words += f" With one time for all layers it would take about {spoken_time(uniform)}."
-    words += f" No layer waits longer than {spoken_time(schedule.open_times.max())} for the next"
+    longest = float(job.open_times(added).max())
+    words += f" No layer waits longer than {spoken_time(longest)} for the next"
     words += "." if open_time or not added.any() else ": check that against your mix's open time."
     words += f" The file is {file}." if file else f" There is only a table: {job.why_no_file}."
     warnings = [
@@ -49,12 +51,12 @@ def planned(
     slowest = float((job.schedule.layer_times / schedule.layer_times).min())
     if not job.waits and slowest < _TRICKLE:
         warnings.append(
-            f"The feed falls to {slowest:.0%} of the file's: check that the pump can follow."
+            f"The feed falls to {100 * slowest:.2g} % of the file's: check that the pump follows."
         )
     figures = {
         "total_time": schedule.duration,
         "uniform_time": uniform,
-        "longest_wait": float(schedule.open_times.max()),
+        "longest_wait": longest,
         "layer_times": schedule.layer_times.tolist(),
         "file": file,
     }
@@ -75,7 +77,7 @@ def no_schedule(runs: "Runs", found: "Found", open_time: float | None) -> Study:
         else f"Nor would any bead up to {width['range'][1]} wide do, at its present pace."
     )
     words = (
-        f"No schedule{within} lets the print stand {_with(runs)}. However slowly it goes, it fails "
+        f"No schedule{within} lets the print stand {_with(runs)}. At its slowest, it fails "
         f"at layer {spoken_layer(run.critical_layer)}, so it can have {reached} of its "
         f"{runs.job.schedule.layers} layers. {spot['words'] if spot else ''} {instead} "
         "No file was written."
@@ -96,9 +98,9 @@ def no_schedule(runs: "Runs", found: "Found", open_time: float | None) -> Study:
     )
 
 
-def too_long_a_wait(runs: "Runs", schedule: Schedule) -> Study:
+def too_long_a_wait(runs: "Runs", added: Floats) -> Study:
     """A part that is joined later waits for all that is printed in between."""
-    waited = schedule.open_times
+    waited, schedule = runs.job.open_times(added), runs.job.retimed(added)
     words = (
         f"No schedule was found within the open time: in the quickest that stands, layer "
         f"{waited.argmax() + 1} comes {spoken_time(waited.max())} after the one under it. "

@@ -1,11 +1,12 @@
 """The print that is to be retimed, and the ways in which it may be."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from buildability.arrays import Floats
+from buildability.arrays import Floats, runs
 from buildability.case.load import Case, blaming
 from buildability.case.sections import ToolpathFile
 from buildability.errors import AnalysisError, InputError
@@ -14,6 +15,8 @@ from buildability.toolpath.reading import read_moves
 from buildability.toolpath.retiming import Retimer, Unwritable
 from buildability.toolpath.schedule import Schedule
 from buildability.toolpath.toolpath import Toolpath, understand
+
+_PLACES = 200
 
 
 @dataclass(frozen=True)
@@ -63,12 +66,57 @@ class Job:
         lacking = np.maximum(layer_time - self.schedule.layer_times, 0)
         return np.r_[0, lacking[:-1]] if self.waits else lacking
 
-    def check_open_time(self, open_time: float) -> None:
-        if (waited := self.schedule.open_times).max() > open_time:
+    def open_times(self, added: Floats) -> Floats:
+        """For each layer: the longest that a place in the one under it has waited for it."""
+        schedule = self.retimed(added)
+        before, after = np.interp(self._meetings, schedule.knot_progress, schedule.knot_times)
+        return (after - before).max(axis=1)
+
+    def most(self, open_time: float) -> Floats:
+        """What each layer may be given, for none to wait longer than this."""
+        waited = self.open_times(np.zeros(self.schedule.layers))
+        if waited.max() > open_time:
             raise InputError(
-                f"--open-time: layer {waited.argmax() + 1} already comes {waited.max():.4g} s "
+                f"--open-time: layer {waited.argmax() + 1} already comes {waited.max():.3g} s "
                 "after the one under it, and a plan never goes faster than the print as it is"
             )
+        if self.waits:
+            return np.r_[0, open_time - waited[1:]]
+        # Printed to and fro, a wall's end waits for two layers.
+        lag = np.clip(np.diff(self._meetings, axis=0).max(), 1, 2)
+        return (open_time - np.maximum(waited, np.r_[waited[1:], 0])) / lag
+
+    @cached_property
+    def _meetings(self) -> Floats:
+        """For places along each layer: the progress at which each was last passed, and is now."""
+        schedule, shares = self.schedule, (np.arange(_PLACES) + 0.5) / _PLACES
+        now = np.arange(schedule.layers)[:, None] + shares
+        before, by_top = now.copy(), dict[int, int]()
+        places = (
+            [self._along(rows, shares) for rows in runs(self.toolpath.layer_of_move)]
+            if self.toolpath
+            else []
+        )
+        for layer in range(schedule.layers):
+            if (under := by_top.get(round(1e4 * schedule.bottoms[layer]))) is not None:
+                before[layer] = now[under]
+                if places:
+                    before[layer] = now[
+                        under, np.abs(places[layer][:, None] - places[under]).argmin(axis=1)
+                    ]
+            by_top[round(1e4 * schedule.tops[layer])] = layer
+        return np.array([before, now])
+
+    def _along(self, rows: slice, shares: Floats) -> np.ndarray:
+        assert self.toolpath
+        moves = self.toolpath.moves
+        starts, ends = (points[rows, :2] @ [1, 1j] for points in (moves.starts, moves.ends))
+        done = np.r_[0, np.cumsum(np.abs(ends - starts))]
+        move = np.searchsorted(done, shares * done[-1]) - 1
+        return (
+            starts[move]
+            + (shares * done[-1] - done[move]) / np.diff(done)[move] * (ends - starts)[move]
+        )
 
     def reading(self, file: Path, case: Case, added: Floats) -> tuple[Case, Toolpath]:
         """That case on a retimed file, which must lay the same beads at the planned times."""

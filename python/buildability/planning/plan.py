@@ -43,7 +43,8 @@ def plan(
     share = _usual_margin(case) if margin is None else share_of(margin, "margin")
     longest = None if open_time is None else units.option(open_time, units.TIME, "--open-time")
     job, folder = Job.of(case), OutputFolder(out) if out is not None else None
-    job.check_open_time(math.inf if longest is None else longest)
+    if longest is not None:
+        job.most(longest)
     name = f"print{job.toolpath.moves.path.suffix}" if job.toolpath else None
     if folder:
         target = folder.path / (name or _TABLE)
@@ -64,8 +65,8 @@ def plan(
     added, data = found.added, None
     if added is None:
         study = findings.no_schedule(runs, found, longest)
-    elif job.retimed(added).open_times.max() > (longest or math.inf):
-        study = findings.too_long_a_wait(runs, job.retimed(added))
+    elif job.open_times(added).max() > (longest or math.inf):
+        study = findings.too_long_a_wait(runs, added)
         added = None
     else:
         if not (true := runs.full(added, is_heavy=False) if share else found.run).stands:
@@ -92,8 +93,9 @@ def _write(
     folder: OutputFolder, job: Job, added: Floats | None, name: str | None, data: bytes | None
 ) -> None:
     # No machine may find an earlier plan's file beside this plan's report.
-    folder.remove(name or _TABLE)
-    folder.remove(_TABLE)
+    for earlier in (*folder.path.glob("print*"), folder.path / _TABLE):
+        if earlier.stem in ("print", "schedule") and earlier.suffix != ".pvd":
+            folder.remove(earlier.name)
     if added is None:
         return
     schedule = job.retimed(added)

@@ -32,8 +32,10 @@ class Found:
 
 def quickest(runs: Runs, open_time: float | None) -> Found:
     job = runs.job
-    # A hair under, since a file's feeds and waits are rounded.
-    most = job.up_to(0.999 * min(open_time or math.inf, LONGEST_LAYER))
+    most = job.up_to(LONGEST_LAYER)
+    if open_time:
+        # A hair under, since a file's feeds and waits are rounded.
+        most = np.minimum(most, 0.995 * job.most(open_time))
     uniform = _uniform(runs, most)
 
     # A layer that is printed slowly also seems to take its own weight slowly. It does not.

@@ -19,7 +19,9 @@ def share_of(text: str | float, what: str) -> float:
     except ValueError:
         share = -1
     if not 0 <= share < 1:
-        raise InputError(f'{what}: expected a share below 100 %, such as "15%" or 0.15; got {text}')
+        raise InputError(
+            f'{what}: expected a share from 0 to under 100 %, such as "15%" or 0.15; got {text}'
+        )
     return share
 
 

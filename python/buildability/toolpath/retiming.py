@@ -24,11 +24,11 @@ _NUMBERED = re.compile(r"^\s*+N\d++\s*+", re.IGNORECASE)
 _AXIS = re.compile(r"(?<![A-Z_])[XYZ]\s*+[-+.\d=]", re.IGNORECASE)
 # On these lines F is a time or a limit, and no feed.
 _NO_FEED = re.compile(
-    r"G0*(4|10|29)(?![\d.])|^(?!.*G\d).*M0*(?![345789]\b|8[23]\b)\d", re.IGNORECASE
+    r"G0*(4|10|28|29|30)(?![\d.])|^(\s*+N\d++)?\s*+M0*(?![345789]\b|8[23]\b)\d", re.IGNORECASE
 )
 _RAPID = re.compile(r"G\s*+0++(?![\d.])", re.IGNORECASE)
 # Controllers look for these at the very top of a program.
-_LEADS = re.compile(r"\s*+(%|O\d|;\s*+(%_N_|\$PATH=|FLAVOR:))", re.IGNORECASE)
+_LEADS = re.compile(r"\s*+($|%|[O:]\d|<\w|;\s*+(%_N_|\$PATH=|FLAVOR:))", re.IGNORECASE)
 _UNSAFE_IN_A_COMMENT = re.compile(r"[^A-Za-z0-9 .,:/+-]|idth")
 # Fanuc takes a large X for milliseconds.
 _LONGEST_X_DWELL = 190.0
@@ -57,24 +57,59 @@ class Retimer:
         self.warnings: list[str] = []
         if self.waits:
             self._places = self._places_to_wait()
+            if self._track.dwell == "" or (
+                source.file.suffix.lower() == ".ngc" and not self._track.dwell
+            ):
+                raise Unwritable(
+                    'its unit of dwell is in doubt: set geometry.dwell_unit to "s" or "ms"'
+                )
             if not self._track.dwell:
                 self.warnings.append(
                     "The waits are written as G4 P in milliseconds, since the file does not show "
                     'its unit. If the controller takes seconds, set geometry.dwell_unit = "s".'
                 )
+        if others := self._other_outputs():
+            self.warnings.append(
+                f"Only the signal {toolpath.moves.pump} was taken for the pump's. Check that "
+                f"{' and '.join(others)} may run on as before, while the print takes longer."
+            )
+
+    def _other_outputs(self) -> list[str]:
+        return [
+            name
+            for name, signal in self._track.signals.items()
+            if signal.lines is not None and signal.values.any()
+            if name not in (self._toolpath.moves.pump, "S", "M106/M107")
+        ]
 
     def written(self, added: Floats, notes: Sequence[str]) -> bytes:
         """`added` is each layer's extra time. The notes become the first comments."""
         lines = self._with_waits(added) if self.waits else self._slowed(added)
         top = next(i for i, line in enumerate([*lines, "x"]) if not _LEADS.match(line))
-        comments = [self._comment(note) + self._newline for note in notes]
+        unit = ["The dwells are in milliseconds."] * (
+            self.waits and "ms" in (self._track.dwell or "ms")
+        )
+        comments = [self._comment(note) for note in (*notes, *unit * bool(added.any()))]
         return "".join([self._mark, *lines[:top], *comments, *lines[top:]]).encode(self._encoding)
 
+    @cached_property
+    def _ending(self) -> str:
+        """Some controllers show the end of each block as a semicolon."""
+        head = self._lines[:200]
+        return (
+            ";" * (2 * sum(line.rstrip().endswith(";") for line in head) > len(head))
+            + self._newline
+        )
+
     def _comment(self, note: str) -> str:
-        note = _UNSAFE_IN_A_COMMENT.sub(" ", note)
-        head = "".join(self._lines[:2000])
-        in_brackets = ";" not in head and ("(" in head or head.lstrip().startswith("%"))
-        return f"({note})" if in_brackets else f"; {note}"
+        note, head = _UNSAFE_IN_A_COMMENT.sub(" ", note), "".join(self._lines[:2000])
+        takes_semicolons = re.search(r";\s*?\w.*[a-z]|%_N_", head) or self._track.dwell == "G4 F{s}"
+        in_brackets = re.search(r"(?m)^\s*+[%(]|^[O:]\d", head) or ";" in self._ending
+        return (
+            f"({note}){self._ending}"
+            if in_brackets and not takes_semicolons
+            else f"; {note}{self._newline}"
+        )
 
     def _slowed(self, added: Floats) -> list[str]:
         moves, layer, lines = self._toolpath.moves, self._toolpath.layer_of_move, list(self._lines)
@@ -85,15 +120,17 @@ class Retimer:
         )
         shares = np.divide(before, after, out=np.ones(len(before)), where=after > 0)[1:].tolist()
         meant = in_force = None
+        has_point = False
         for index, line in enumerate(lines):
             code = _COMMENT.sub(lambda found: " " * len(found[0]), line)
             if _NO_FEED.search(code):
                 continue
             if own := _FEED.search(code):
                 meant = in_force = float(own[1].replace(",", "."))
+                has_point = "." in own[1]
             if meant and self._uses_feed(index + 1, code) and in_force != meant * shares[index]:
                 in_force = meant * shares[index]
-                lines[index] = _with_feed(line, code, own, in_force)
+                lines[index] = _with_feed(line, code, own, in_force, has_point)
         return lines
 
     @cached_property
@@ -110,7 +147,7 @@ class Retimer:
         for layer in np.flatnonzero(added > 0).tolist():
             line, stop, start = self._places[layer]
             block = [*stop, *self._dwells(float(added[layer])), *start]
-            lines[line - 1] = "".join(each + self._newline for each in block) + lines[line - 1]
+            lines[line - 1] = "".join(each + self._ending for each in block) + lines[line - 1]
         return lines
 
     def _dwells(self, seconds: float) -> Iterator[str]:
@@ -134,6 +171,8 @@ class Retimer:
         # The nozzle prints while the pump runs, however its signal is wired.
         if not np.r_[False, is_on][np.searchsorted(lines, moves.lines[-1], side="right")]:
             is_on = ~is_on
+        if moves.pump.startswith(("M62/M63", "M67")):
+            return self._places_for_a_queued_output(firsts, lines, is_on)
         places: dict[int, tuple[int, list[str], list[str]]] = {}
         for layer, first in enumerate(firsts, 1):
             earlier, line = moves.lines[first - 1 : first + 1].tolist()
@@ -145,6 +184,17 @@ class Retimer:
                 places[layer] = line, *self._stop_and_start(lines, is_on, known)
         return places
 
+    def _places_for_a_queued_output(
+        self, firsts: np.ndarray, lines: np.ndarray, is_on: np.ndarray
+    ) -> dict[int, tuple[int, list[str], list[str]]]:
+        """LinuxCNC switches these only with the next move, so not for a dwell. M65 does at once."""
+        moves = self._toolpath.moves
+        port = moves.pump.removeprefix("M62/M63")
+        if port == moves.pump or "M62" not in self._code(lines[is_on][0]).upper():
+            raise Unwritable("its pump is switched only with a move, and would run on in a dwell")
+        words = [f"M65{port}"], [f"M62{port}"]
+        return {k: (int(moves.lines[first]), *words) for k, first in enumerate(firsts, 1)}
+
     def _switchings(self) -> tuple[np.ndarray, np.ndarray]:
         """The lines that switch the pump, and whether each raises its signal."""
         track, key = self._track, self._toolpath.moves.pump
@@ -153,7 +203,8 @@ class Retimer:
         on, _, off = key.partition("/")
         if not {on, off} <= track.command_lines.keys():
             raise Unwritable(
-                "it has no signal that stops the pump, and a slower feed would fatten the bead"
+                "it has no signal that stops the pump, and a slower feed would fatten the bead. "
+                "If it has one, name it in geometry.pump"
             )
         lines = np.r_[track.command_lines[on], track.command_lines[off]]
         order = np.argsort(lines, kind="stable")
@@ -173,30 +224,27 @@ class Retimer:
                 re.search(r"S\s*+[\d.]", self._code(n), re.IGNORECASE) for n in lines[:known]
             )
             return ["M5" if start else "S0"], [f"{start}{f' S{speed:.10g}' * has_speed}".strip()]
-        stops = [*lines[~is_on].tolist(), *self._late_stops()]
-        words = [self._code(line) for line in (*stops[:1], *lines[:known][-1:])]
+        words = [self._code(line) for line in (*lines[~is_on][:1], *lines[:known][-1:])]
         if len(words) < 2 or any(
-            _AXIS.search(each) or len(re.findall(r"(?i)\b[GM]\d", each)) > 1 for each in words
+            _AXIS.search(each) or len(re.findall(r"(?i)(?<![A-Z_])[GM]\d", each)) > 1
+            for each in words
         ):
             raise Unwritable("it has no line that only stops the pump, and one that only starts it")
         return words[:1], words[1:]
-
-    def _late_stops(self) -> list[int]:
-        """A stop after the last move is no part of the signal."""
-        off = self._toolpath.moves.pump.partition("/")[2]
-        return self._track.command_lines.get(off, np.empty(0, int)).tolist()
 
     def _code(self, line: int) -> str:
         return _NUMBERED.sub("", _COMMENT.sub("", self._lines[line - 1])).strip()
 
 
-def _with_feed(line: str, code: str, own: re.Match[str] | None, feed: float) -> str:
+def _with_feed(
+    line: str, code: str, own: re.Match[str] | None, feed: float, has_point: bool
+) -> str:
     """`code` is the line with blanks for its comments."""
     number = np.format_float_positional(feed, precision=6, fractional=False, trim="-")
     checksum = _CHECKSUM.search(code)
+    # Fanuc reads a number with no point in its least unit.
+    number += "." * (has_point and "." not in number)
     if own:
-        # Fanuc reads a number with no point in its least unit.
-        number += "." * ("." in own[1] and "." not in number)
         line = line[: own.start(1)] + number + line[own.end(1) :]
     else:
         end = len(code[: checksum.start() if checksum else None].rstrip())

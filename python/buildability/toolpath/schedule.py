@@ -76,15 +76,6 @@ class Schedule:
         """From the start of each layer to that of the next."""
         return np.diff(np.r_[self.births, self.duration])
 
-    @cached_property
-    def open_times(self) -> Floats:
-        """For each layer: how long the one under it has waited, since that was begun."""
-        waited, last = np.zeros(self.layers), dict[int, float]()
-        for layer, birth in enumerate(self.births.tolist()):
-            waited[layer] = birth - last.get(round(1e4 * self.bottoms[layer]), birth)
-            last[round(1e4 * self.tops[layer])] = birth
-        return waited
-
     def retimed(self, added: Floats, by_waiting: bool) -> "Schedule":
         """With this much more time for each layer: as a wait before it, or printed slower."""
         progress, times = self.knot_progress, self.knot_times

@@ -67,7 +67,7 @@ class Track:
     warnings: tuple[str, ...] = ()
     place: str = "line"  # what `lines` counts
     command_lines: dict[str, Integers] = field(default_factory=dict)
-    dwell: str | None = None  # how this controller is told to wait, as in `retiming`
+    dwell: str | None = None  # the controller's command; empty if in doubt, None if not shown
     is_list: bool = False  # a list of points is expected to print all the way
 
     def __post_init__(self) -> None:
@@ -214,7 +214,9 @@ class Recorder:
         for logs in (self._switches, self._axes):
             for name, log in logs.items():
                 entries = np.nan_to_num(np.frombuffer(log).reshape(-1, 3))
-                moves, values, third = entries[entries[:, 0] < self.count].T
+                moves, values, third = entries[
+                    entries[:, 0] < self.count + (logs is self._switches)
+                ].T
                 signal = Signal(moves.astype(int), values, is_usual=name not in self._unusual)
                 signals[name] = (
                     replace(signal, advances=third)

@@ -366,11 +366,14 @@ class _Controller:
         return arc_points(position, target, centre, clockwise, turns).tolist()
 
     def _dwell_command(self, stated_unit: float | None, unit: float) -> str | None:
-        """None where nothing shows it."""
+        """None where nothing shows it, and empty where the signs disagree."""
         if self.is_kuka or self.is_sinumerik:
             return "#TIME {s}" if self.is_kuka else "G4 F{s}"
         if self.dwell_letter and not stated_unit:
             return f"G4 {self.dwell_letter}{{s}}"
+        is_small = any(count < 10 for _, count in self.bare_dwells)
+        if is_small and unit != 1 and not stated_unit:
+            return ""
         if stated_unit or self.is_linuxcnc or self.is_hobby_firmware:
             return {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
         return None
