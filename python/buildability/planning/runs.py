@@ -31,6 +31,8 @@ from buildability.version import VERSION
 # The coarse mesh is made once, with its cells as low as a print this much slower needs them.
 _SLOWER = 3
 _USUAL_RUNS = 14
+# Between a crushed base's one, and a wall's three.
+_WEIGHT_FOR_HEIGHT = 2
 
 
 class Runs:
@@ -44,7 +46,15 @@ class Runs:
         self.job, self.margin, self._folder, self._progress = job, margin, folder, progress
         self._heavy = job.case.with_changes(scaling(job.case, "material.density", 1 + margin))
         self._identity, self._count = [VERSION, fingerprint(job.case), margin], 0
+        self._ballast = 1.0
         self.made: list[Run] = []  # at full accuracy
+
+    def match(self, full: Run) -> None:
+        """Weighs the coarse model down, until it falls as written where the true one does."""
+        rough = self.rough(self.job.schedule)
+        ratio = rough.layers_reached / full.layers_reached
+        self._ballast = round(float(np.clip(ratio**_WEIGHT_FOR_HEIGHT, 1, 1.6)), 3)
+        self.__dict__.pop("_coarse", None)
 
     def rough(self, schedule: Schedule) -> Run:
         """The heavier print on the coarse mesh. Good for a search, and for no verdict."""
@@ -56,14 +66,16 @@ class Runs:
             ladder.start()
             return _answer(ladder.climb(lambda *_: simulation.finish()))
 
-        return Run.of({}, self._kept(["rough", schedule.knot_times.round(3).tolist()], run))
+        return Run.of(
+            {}, self._kept(["rough", self._ballast, schedule.knot_times.round(3).tolist()], run)
+        )
 
     def shape(self, most: Floats, load_factor: float) -> Floats | None:
         def run() -> dict[str, Any]:
             added = just_in_time(self.job, self._coarse, most, load_factor)
             return {"added": None if added is None else added.tolist()}
 
-        added = self._kept(["shape", most.tolist(), load_factor], run)["added"]
+        added = self._kept(["shape", self._ballast, most.tolist(), load_factor], run)["added"]
         return None if added is None else np.array(added)
 
     def full(self, added: Floats, is_heavy: bool = True) -> Run:
@@ -103,7 +115,7 @@ class Runs:
         assert job.retimer
         layers, curves = np.flatnonzero(added) + 1, mix.curves()
         how = "waits with the pump off, before" if job.waits else "a lower feed, in"
-        stresses = {k: c for k, c in curves.items() if "." not in k and "rate" not in k}
+        stresses = {k: c for k, c in curves.items() if "." not in k and k != "hardening_rate"}
         values = (
             f"{key.replace('_', ' ')} {float(curve(mix.initial_age)) / 1e3:.4g} kPa"
             for key, curve in stresses.items()
@@ -119,7 +131,8 @@ class Runs:
 
     @cached_property
     def _coarse(self) -> Simulation:
-        job, case = self.job, self._heavy.with_changes({"mesh.refinement": COARSE})
+        heavier = scaling(self._heavy, "material.density", self._ballast)
+        job, case = self.job, self._heavy.with_changes(heavier | {"mesh.refinement": COARSE})
         slower = replace(job.schedule, knot_times=_SLOWER * job.schedule.knot_times)
         return Simulation(case, mesher_for(case, job.toolpath, slower)(COARSE), MPI.COMM_SELF)
 

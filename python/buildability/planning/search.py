@@ -43,6 +43,8 @@ def quickest(runs: Runs, open_time: float | None) -> Found:
     if not runs.rough(patient).stands and not (fresh := runs.on_schedule(patient)).stands:
         return Found(None, fresh)
 
+    runs.match(runs.made[0])
+
     def roughly(family: Family, start: float) -> float:
         found = _least(
             lambda total: runs.rough(job.retimed(family(total))), start, most.sum(), _ROUGHLY
@@ -77,6 +79,8 @@ def _uniform(runs: Runs, most: Floats) -> Family:
 
 
 def _scaled(shape: Floats, most: Floats) -> Family:
+    """It is smoothed, which also starts it a little sooner than the coarse mesh needs."""
+    shape = np.convolve(np.r_[0, shape, shape[-1]], [0.25, 0.5, 0.25], "valid") * (most > 0)
     return lambda total: _rounded(shape * min(total / shape.sum(), 20), most)
 
 
@@ -87,7 +91,7 @@ def _rounded(added: Floats, most: Floats) -> Floats:
 def _least(
     attempt: Callable[[float], Run], start: float, most: float, tightness: float
 ) -> tuple[float, Run]:
-    """The least total that stands, with its run; or else `most`, with its own."""
+    """The least total that stands, with its run; or else the last that was worth trying."""
     tried: dict[float, Run] = {}
     total = min(start, most)
     while True:
@@ -96,6 +100,10 @@ def _least(
         low = max((each for each in tried if each < high), default=0.0)
         if low >= most or low >= tightness * high or high < 0.1:
             return min(high, most), tried[min(high, most)]
+        # The time may all come after the layer at which it falls.
+        reached = [run.layers_reached for run in tried.values()]
+        if high == math.inf and low > 2 * min(tried) and np.ptp(reached) < 0.02:
+            return low, tried[low]
         total = min(_aim(tried, low, high, tightness), most)
 
 
