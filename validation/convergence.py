@@ -136,6 +136,7 @@ def load_factors(batch: Batch) -> str:
         (_title(name), layer(run), *(_load_factor_error(batch, name, run, s) for s in _STOPS))
         for name, run in zip(names, failed)
     ]
+    truss = simulate(case(names[-1])).critical_layer or np.nan
     header = ["Case", "Refined", *(f"Stopped at {100 * share:.0f} %" for share in _STOPS)]
     return f"""
 ## Load factors
@@ -144,6 +145,9 @@ Each print is stopped while it stands. Given are the default's load factor, its 
 that at `refinement = 1.5`, and in brackets that of the coarse mesh alone.
 
 {table(header, rows)}
+
+By default the truss wall fails at {truss:.2f}, or {percent(truss, layer(failed[-1]))}. Its load factor creeps down to one
+while it sways, so a small error in that is a larger one in the layer.
 """
 
 
