@@ -146,8 +146,9 @@ that at `refinement = 1.5`, and in brackets that of the coarse mesh alone.
 
 {table(header, rows)}
 
-By default the truss wall fails at {truss:.2f}, or {percent(truss, layer(failed[-1]))}. Its load factor creeps down to one
-while it sways, so a small error in that is a larger one in the layer.
+By default the truss wall fails at {truss:.2f}, or {percent(truss, layer(failed[-1]))}.
+Its load factor creeps down to one while it sways, so a small error in that is a larger one in
+the layer.
 """
 
 

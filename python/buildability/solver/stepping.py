@@ -15,6 +15,8 @@ _LONGEST = 0.5
 _DOUBT = 0.2
 # A crossing that lies within half a bracket of its prediction is good over two brackets.
 _AGREEMENT, _WIDEST = 0.5, 2.0
+# A print is weakest just before it slows down by this factor, and may then heal.
+_SLOWER = 1.15
 
 
 class FixedSteps:
@@ -49,7 +51,11 @@ class AdaptiveSteps:
     ) -> None:
         schedule = mesh.schedule
         self.strides, self._limits, self._refinement = strides, limits, strides.refinement
-        self._stops = np.unique(np.r_[schedule.breaks, strides.bridges, stops, schedule.layers])
+        times = schedule.layer_times
+        slowing = np.flatnonzero(times[1:] > _SLOWER * times[:-1]) + 1
+        self._stops = np.unique(
+            np.r_[schedule.breaks, strides.bridges, slowing, stops, schedule.layers]
+        )
         # No wall buckles before it is as high as it is thick.
         self._squat = max(1, mesh.bead_width / float(np.mean(schedule.tops - schedule.bottoms)))
 
