@@ -188,9 +188,7 @@ class Ladder:
     def _spare_height(self) -> float:
         """By what share the print could be higher, less the mesh's error where that matters."""
         last, error = self.rungs[-1], self._height_error()
-        # What a finer mesh could still overturn does not count.
-        least = _CLOSE_CALL * (self._climbs and last.refinement < FINE)
-        spare = last.reach - 1 - max(error * (error > _TOLERATED), least * (last.reach > 1))
+        spare = last.reach - 1 - error * (error > _TOLERATED)
         is_scant = last.outcome == "stands" and last.strength_reserve < SCANT
         return min(spare, last.strength_reserve - SCANT) if is_scant else spare
 

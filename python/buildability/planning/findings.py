@@ -70,7 +70,8 @@ def no_schedule(runs: "Runs", found: "Found", open_time: float | None) -> Study:
     assert run.critical_layer is not None
     reached, spot = math.floor(run.critical_layer), run.summary["weak_spot"]
     within = f" within an open time of {spoken_time(open_time)}" if open_time else ""
-    width = limit(case, "bead-width", margin=runs.margin).findings
+    # That search ends on the usual mesh, which a finer one may undercut by a little.
+    width = limit(case, "bead-width", margin=min(runs.margin + 0.06, 0.99)).findings
     instead = (
         f"At its present pace, a bead {width['setting']} wide would do."
         if width["setting"]
