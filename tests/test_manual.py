@@ -29,7 +29,7 @@ def test_the_examples_run(page):
             for line in body.splitlines():
                 prompt, program, *arguments = shlex.split(line)
                 assert (prompt, program) == ("$", "buildability")
-                # `make bench` runs these searches in full. Each takes as long as fifty tests.
+                # In full, each of these searches takes as long as fifty tests.
                 is_long = page.name == "README.md" and arguments[0] in ("limit", "plan")
                 assert cli(*arguments, *["--set", "printing.layers=3"] * is_long).stdout
 
