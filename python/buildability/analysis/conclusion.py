@@ -20,6 +20,7 @@ from buildability.results.result import (
     Frame,
     Outcome,
     Result,
+    frame_at,
     spoken_height,
     spoken_span,
     spoken_time,
@@ -141,7 +142,7 @@ def _sinking(
     layers, sunk = np.array(known).T
     samples = np.union1d(np.arange(1, end), np.minimum(layers, end))
     depths, schedule = np.interp(samples, layers, sunk), mesh.schedule
-    most, beyond = float(depths.max()), depths > np.median(schedule.tops - schedule.bottoms) / 2
+    most, beyond = float(depths.max()), depths > schedule.usual_height / 2
     if not beyond.any():
         return most, []
     return most, [
@@ -161,7 +162,7 @@ def _weak_spot(
 ) -> dict[str, Any]:
     if outcome == "stands":
         end = min(history, key=lambda step: step.load_factor or math.inf).layer
-    frame = next((frame for frame in frames if frame.layer >= end), frames[-1])
+    frame = frame_at(frames, end)
     step = next((step for step in history if step.layer >= end), history[-1])
     movement = frame.displacement * [1, 1, 0] if outcome == "deformation-limit" else frame.mode
     return WeakSpot(case.material, mesh, frame, step, movement).summary()
@@ -175,7 +176,7 @@ def _on_square_beads(case: Case) -> Iterator[str]:
 def _location(
     mesh: PrintMesh, frames: Sequence[Frame], layer: float, outcome: Outcome
 ) -> tuple[float, float, float]:
-    frame = next((frame for frame in frames if frame.layer >= layer), frames[-1])
+    frame = frame_at(frames, layer)
     printed = np.unique(mesh.cells[mesh.first_layer < frame.layer])
     movement = frame.displacement[:, :2] if outcome == "deformation-limit" else frame.mode
     node = printed[np.linalg.norm(movement[printed], axis=1).argmax()]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from buildability.geometry.mesh import PrintMesh
-from buildability.results.result import Frame, Outcome
+from buildability.results.result import Frame, Outcome, frame_at
 from buildability.solver.history import Limits
 
 # A span that fails does so within this many layers, before it has the depth of a beam.
@@ -24,7 +24,7 @@ def sagging_span(
     spanning = np.flatnonzero(ties.spanning(mesh.nodes, mesh.bead_width) & (born <= end))
     if not (len(spanning) and frames):
         return None
-    frame = next((frame for frame in frames if frame.layer >= end), frames[-1])
+    frame = frame_at(frames, end)
     sags = ties.sags(frame.displacement)[spanning]
     young = spanning[born[spanning] > end - _YOUNG]
     worst, fails = spanning[sags.argmax()], False

@@ -15,7 +15,7 @@ from buildability.solver.history import Step
 
 _STEEP = math.radians(10)
 # With less reserve of strength, or with more of its hardening used, a cell is being crushed.
-_CRUSHED, _EXHAUSTED = 1.1, 0.9
+_CRUSHED, EXHAUSTED = 1.1, 0.9
 # Shares of the largest movement: what takes part in the failure, and what stays still.
 _MOVING, _STILL = 0.5, 0.1
 
@@ -105,7 +105,7 @@ class WeakSpot:
 
     def _is_crushed(self) -> bool:
         reserve, used = self.step.strength_reserve, self.step.mobilisation
-        return reserve < _CRUSHED if reserve else (used or 0) >= _EXHAUSTED
+        return reserve < _CRUSHED if reserve else (used or 0) >= EXHAUSTED
 
     def _straight_stretch(self) -> tuple[Floats, Floats] | None:
         """Its ends, if all that moves does so along one line and lies across that."""

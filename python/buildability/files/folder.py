@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from buildability.errors import AnalysisError, InputError
 
@@ -84,6 +85,12 @@ class OutputFolder:
         except OSError as error:
             draft.unlink(missing_ok=True)
             raise self._write_failure(error) from None
+
+    def recall(self, name: str) -> Any:
+        """The JSON that `keep` stored, or None."""
+        with suppress(OSError, ValueError):
+            return json.loads((self.path / name).read_text())
+        return None
 
     def _write_failure(self, error: OSError) -> AnalysisError:
         return AnalysisError(

@@ -49,9 +49,8 @@ class ToolpathMesher:
         self.lintels = case.geometry.spans == "lintel"
         self.schedule = schedule or toolpath.schedule(case.printing)
         case.material.check_ageing(self.schedule.duration)
-        height = float(np.median(toolpath.tops - toolpath.bottoms))
         radii = _ring_radii(toolpath) if case.printing.bead_shape == "rounded" else [math.inf]
-        self._section = bead_section(case, toolpath.bead_width, height, radii)
+        self._section = bead_section(case, toolpath.bead_width, self.schedule.usual_height, radii)
         self.width = self._section.bearing
         self.parts, spans = find_parts(toolpath, self.lintels)
         self._relief, self._bonds = (

@@ -47,9 +47,7 @@ class Job:
     @property
     def waits(self) -> bool:
         """Whether time is added as a wait before a layer, and not by printing that slower."""
-        if self.retimer:
-            return self.retimer.waits
-        return bool(self.toolpath and np.isnan(self.toolpath.moves.flows).any())
+        return bool(self.toolpath and not self.toolpath.moves.is_metered)
 
     @property
     def is_as_written(self) -> bool:

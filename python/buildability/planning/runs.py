@@ -4,7 +4,6 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -141,9 +140,8 @@ class Runs:
         self._count += 1
         digest = hashlib.sha256(json.dumps([self._identity, key], sort_keys=True).encode())
         name = f"runs/{digest.hexdigest()[:24]}.json"
-        if self._folder:
-            with suppress(OSError, ValueError):
-                return json.loads((self._folder.path / name).read_text())
+        if self._folder and (kept := self._folder.recall(name)):
+            return kept
         answer = run()
         if self._folder:
             self._folder.keep(name, json.dumps(answer))

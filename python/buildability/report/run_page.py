@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from buildability.analysis.weak_spot import EXHAUSTED
 from buildability.report import page
 from buildability.report.bonds import bonds_section
 from buildability.report.drawings import figures
@@ -9,8 +10,6 @@ from buildability.report.scene import viewer
 from buildability.results.charts import history_charts
 from buildability.results.result import Result, spoken_layer, spoken_time, spoken_toolpath
 
-# From this mobilisation on, the most loaded point has no strength left to gain.
-_EXHAUSTED = 0.9
 _CRITERIA = {
     "unstable": "Loss of stability: the stiffness's smallest eigenvalue reaches zero.",
     "deformation-limit": "The sideways movement passes the deformation limit.",
@@ -141,7 +140,7 @@ def _cause(result: Result) -> str:
             f"Movement: the print is still stable when it has moved "
             f"{result.sideways_limit * 1e3:.3g} mm sideways. {strength}"
         )
-    if used is not None and used >= _EXHAUSTED:
+    if used is not None and used >= EXHAUSTED:
         return f"Exhausted strength: t{strength[1:]}"
     if result.outcome == "diverged":
         return f"Not known: equilibrium is lost before any loss of stability is seen. {strength}"

@@ -1,5 +1,6 @@
 """The result of one simulated print."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -126,6 +127,11 @@ class Result:
             f"{spoken_height(self.critical_height)} high and {spoken_time(self.critical_time)} "
             f"after the start: {cause}."
         )
+
+
+def frame_at(frames: Sequence[Frame], layer: float) -> Frame:
+    """The first from that layer on, or else the last."""
+    return next((frame for frame in frames if frame.layer >= layer), frames[-1])
 
 
 def spoken_layer(layer: float) -> str:

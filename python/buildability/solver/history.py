@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from buildability.geometry.mesh import PrintMesh
 
 # A wall's load factor falls with the cube of its height. Ageing slows that, and yield speeds it.
@@ -42,8 +40,7 @@ class Limits:
     @classmethod
     def of(cls, mesh: PrintMesh, multiple: float) -> "Limits":
         """Of a bead's width and of a layer's height, beyond which the next bead would miss."""
-        height = float(np.median(mesh.schedule.tops - mesh.schedule.bottoms))
-        return cls(multiple * mesh.bead_width, multiple * height)
+        return cls(multiple * mesh.bead_width, multiple * mesh.schedule.usual_height)
 
     def used(self, step: Step) -> float:
         return max(step.sideways / self.sideways, step.sag / self.sag)

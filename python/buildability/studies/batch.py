@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
@@ -55,7 +55,7 @@ class Batch:
                 answers[index] = {"error": str(error)}
                 continue
             name = _record_name(variant, finest)
-            if kept := self._recall(name):
+            if self._folder and (kept := self._folder.recall(name)):
                 answers[index] = kept
                 continue
             request = json.dumps([portable(variant), str(case.path), finest])
@@ -71,12 +71,6 @@ class Batch:
             self._progress(self._done + len(answers), total)
         self._done += len(jobs)
         return [Run.of(dict(changes), answers[index]) for index, (_, changes) in enumerate(jobs)]
-
-    def _recall(self, name: str) -> dict[str, Any] | None:
-        if self._folder:
-            with suppress(OSError, ValueError):
-                return json.loads((self._folder.path / name).read_text())
-        return None
 
 
 def _record_name(case: Case, finest: float) -> str:

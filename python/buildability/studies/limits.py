@@ -43,8 +43,7 @@ def _around_layer_time(_: Case, mesh: PrintMesh) -> tuple[float, float]:
 
 
 def _around_bead_width(_: Case, mesh: PrintMesh) -> tuple[float, float]:
-    height = float(np.median(mesh.schedule.tops - mesh.schedule.bottoms))
-    return max(mesh.bead_width / 3, height), mesh.bead_width * 3
+    return max(mesh.bead_width / 3, mesh.schedule.usual_height), mesh.bead_width * 3
 
 
 def _around_weight(case: Case, _: PrintMesh) -> tuple[float, float]:

@@ -39,6 +39,11 @@ class Moves:
     def lengths(self) -> Floats:
         return np.linalg.norm(self.ends - self.starts, axis=1)
 
+    @property
+    def is_metered(self) -> bool:
+        """Whether an axis feeds every bead by its length, so that the flow follows the motion."""
+        return not np.isnan(self.flows).any()
+
     def keeping(self, kept: Flags) -> "Moves":
         """Only these moves. The time of the others becomes waiting."""
         idle = np.cumsum(self.waits + np.where(kept, 0, np.nan_to_num(self.durations)))

@@ -53,7 +53,7 @@ class Retimer:
         self._mark = "\ufeff" * text.startswith("\ufeff")
         self._lines: list[str] = _LINE.findall(text.removeprefix(self._mark))
         self._newline = re.sub(r"[^\r\n]", "", self._lines[0]) or "\n"
-        self.waits = bool(np.isnan(toolpath.moves.flows).any())
+        self.waits = not toolpath.moves.is_metered
         self.warnings: list[str] = []
         if self.waits:
             self._places = self._places_to_wait()

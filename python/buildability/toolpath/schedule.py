@@ -35,6 +35,10 @@ class Schedule:
         return float(self.knot_times[-1])
 
     @property
+    def usual_height(self) -> float:
+        return float(np.median(self.tops - self.bottoms))
+
+    @property
     def rises(self) -> bool:
         """False where parts are printed one after another."""
         return bool((np.diff(self.tops) > 0).all())
