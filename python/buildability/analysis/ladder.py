@@ -77,12 +77,17 @@ class Ladder:
     """Says which mesh comes next. `mesh` is None once the answer is in."""
 
     def __init__(
-        self, case: Case, mesher: Mesher, is_one_of_many: bool = False, finest: float = FINE
+        self,
+        case: Case,
+        mesher: Mesher,
+        is_one_of_many: bool = False,
+        finest: float = FINE,
+        refines_a_fall: bool = True,
     ) -> None:
         """One of many runs is never small: it gets the usual mesh only where that matters."""
         self.case, self._mesher, self._is_one_of_many = case, mesher, is_one_of_many
         self.rungs: list[Rung] = []
-        self._finest = finest
+        self._finest, self._refines_a_fall = finest, refines_a_fall
         self.refinement, self._climbs = case.mesh.refinement, leaves_the_choice(case)
         self.mesh: PrintMesh | None = None
         self._coarse: PrintMesh | None = None
@@ -197,7 +202,7 @@ class Ladder:
         last, mesh, error = self.rungs[-1], self._best._mesh, self._height_error()
         is_small = int((mesh.first_layer < (last.critical_layer or math.inf)).sum()) < _FEW_CELLS
         if last.outcome != "stands":
-            return is_small and (self._change("reach") or 0) > _POOR
+            return self._refines_a_fall and is_small and (self._change("reach") or 0) > _POOR
         is_close = last.reach < 1 + max(error, _CLOSE_CALL)
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None

@@ -158,8 +158,8 @@ def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progre
     return replace(progress, state=state)
 
 
-def run_alone(case: Case, mesher: Mesher) -> Result:
+def run_alone(case: Case, mesher: Mesher, refines_a_fall: bool = True) -> Result:
     """In this process and on this rank only, as one of many runs."""
-    ladder = Ladder(case, mesher, is_one_of_many=True)
+    ladder = Ladder(case, mesher, is_one_of_many=True, refines_a_fall=refines_a_fall)
     ladder.start()
     return ladder.climb(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())

@@ -15,18 +15,21 @@ from buildability.solver.state import Progress
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation
 
-# Layers are timed in about this many blocks. What one has too much, the next has less.
-_BLOCKS = 16
+# Layers are timed in about this many blocks.
+BLOCKS = 16
 # Time below this share of a layer's own is none.
 _NEGLIGIBLE = 0.1
 
 
 def just_in_time(
-    job: Job, simulation: "Simulation", most: Floats, load_factor: float
+    job: Job, simulation: "Simulation", most: Floats, load_factor: float, movement: Floats
 ) -> Floats | None:
-    """Each layer's added time, up to `most`, that keeps this load factor. None if it falls."""
+    """Each layer's added time, up to `most`, or None if it falls all the same.
+
+    It keeps this load factor, and each layer within its share of the limit of `movement`.
+    """
     layers, added = job.schedule.layers, np.zeros(job.schedule.layers)
-    ends = np.unique(np.linspace(0, layers, _BLOCKS + 1).round()).astype(int).tolist()
+    ends = np.unique(np.linspace(0, layers, BLOCKS + 1).round()).astype(int).tolist()
     reached, last = simulation.printer.empty_bed(), 0.0
     for block in (slice(a, b) for a, b in pairwise(ends)):
 
@@ -35,8 +38,8 @@ def just_in_time(
         ) -> Progress | None:
             added[block] = np.minimum(time, most[block])
             # With all the time that it may have, it need only stand.
-            wanted = load_factor if time < most[block].max() else 1
-            return _printed(job, simulation, start, added, block.stop, wanted)
+            wanted = (load_factor, movement[block][-1]) if time < most[block].max() else (1, 1)
+            return _printed(job, simulation, start, added, block.stop, *wanted)
 
         least = _NEGLIGIBLE * float(job.schedule.layer_times[block].mean())
         if not (found := _least_time(attempt, last, least, float(most[block].max()))):
@@ -47,12 +50,18 @@ def just_in_time(
 
 
 def _printed(
-    job: Job, simulation: "Simulation", start: Progress, added: Floats, stop: int, wanted: float
+    job: Job,
+    simulation: "Simulation",
+    start: Progress,
+    added: Floats,
+    stop: int,
+    wanted: float,
+    movement: float,
 ) -> Progress | None:
     simulation.rewind(start, job.retimed(added), stop)
     try:
         for step in simulation.run():
-            has_moved = simulation.limits.used(step) >= 1 / wanted
+            has_moved = simulation.limits.used(step) >= movement
             if not step.stable or has_moved or (step.load_factor or math.inf) < wanted:
                 return None
             if step.layer >= stop:

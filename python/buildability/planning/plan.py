@@ -61,7 +61,7 @@ def plan(
     runs = Runs(job, share, folder, progress or (lambda done, total: None))
     nothing = np.zeros(job.schedule.layers)
     before = runs.full(nothing)
-    found = Found(nothing, before) if before.stands else quickest(runs, longest)
+    found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
     added, data = found.added, None
     if added is None:
         study = findings.no_schedule(runs, found, longest)

@@ -69,27 +69,33 @@ class Runs:
             {}, self._kept(["rough", self._ballast, schedule.knot_times.round(3).tolist()], run)
         )
 
-    def shape(self, most: Floats, load_factor: float) -> Floats | None:
+    def shape(self, most: Floats, load_factor: float, movement: Floats) -> Floats | None:
         def run() -> dict[str, Any]:
-            added = just_in_time(self.job, self._coarse, most, load_factor)
+            added = just_in_time(self.job, self._coarse, most, load_factor, movement)
             return {"added": None if added is None else added.tolist()}
 
-        added = self._kept(["shape", self._ballast, most.tolist(), load_factor], run)["added"]
+        added = self._kept(
+            ["shape", self._ballast, most.tolist(), load_factor, movement.tolist()], run
+        )["added"]
         return None if added is None else np.array(added)
 
     def full(self, added: Floats, is_heavy: bool = True) -> Run:
-        """Afresh, and from the retimed file where there is one."""
+        """Afresh, and from the retimed file where there is one.
+
+        If that falls, its exact layer is not worth a finer mesh.
+        """
         job, case = self.job, self._heavy if is_heavy else self.job.case
 
         def run() -> dict[str, Any]:
             with blaming(case.path):
                 case.material.check_ageing(job.retimed(added).duration)
             if not (job.retimer and job.toolpath and added.any()):
-                return _answer(run_alone(case, mesher_for(case, job.toolpath, job.retimed(added))))
+                mesher = mesher_for(case, job.toolpath, job.retimed(added))
+                return _answer(run_alone(case, mesher, refines_a_fall=not added.any()))
             with tempfile.TemporaryDirectory() as folder:
                 (file := Path(folder, job.toolpath.moves.path.name)).write_bytes(self.file(added))
                 retimed, toolpath = job.reading(file, case, added)
-                return _answer(run_alone(retimed, mesher_for(retimed, toolpath)))
+                return _answer(run_alone(retimed, mesher_for(retimed, toolpath), False))
 
         label = {"added time": f"{added.sum():.6g} s", "extra weight": self.margin * is_heavy}
         self.made.append(Run.of(label, self._kept(["full", added.tolist(), is_heavy], run)))
@@ -150,4 +156,5 @@ class Runs:
 
 def _answer(result: Result) -> dict[str, Any]:
     factors = [[step.layer, step.load_factor] for step in result.history if step.load_factor]
-    return {"summary": result.summary() | {"load_factors": factors}}
+    moved = [[step.layer, step.sideways] for step in result.history]
+    return {"summary": result.summary() | {"load_factors": factors, "sideways": moved}}

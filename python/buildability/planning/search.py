@@ -1,24 +1,25 @@
-"""Finds the least added time with which the heavier print stands."""
+"""Shapes the schedule on the coarse mesh, and scales it at full accuracy."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.planning.just_in_time import BLOCKS
+from buildability.planning.least import Least, least_total
 from buildability.planning.runs import Runs
 from buildability.results.study import Run
 
 # Without an open time, no layer is given more than this.
 LONGEST_LAYER = 7200.0
-# The load factors that are kept in hand, in turn. What a leaning print has moved, no wait undoes.
-_IN_HAND = (1.1, 1.6)
+# What is kept in hand, in turn: a load factor, and a share of the limit of movement.
+_IN_HAND = ((1.1, 0.95), (1.6, 0.6))
 # A schedule is tight once one with this share of its added time has fallen.
-_TIGHT, _ROUGHLY = 0.92, 0.85
-# A print's spare height grows by about this much with the logarithm of its added time.
-_USUAL_GAIN = 0.25
+_TIGHT = 0.91
+# One that saves little on a uniform schedule must be as tight as `limit` is, or it could be slower.
+_TIGHTEST = 0.985
 
 type Family = Callable[[float], Floats]  # from the total that is added, to each layer's
 
@@ -30,46 +31,76 @@ class Found:
     uniform: float | None = None  # about what the best uniform schedule adds
 
 
-def quickest(runs: Runs, open_time: float | None) -> Found:
-    job = runs.job
+def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
+    """`before` is the heavier print as it is written, which falls."""
+    job, written = runs.job, runs.job.schedule.duration
     most = job.up_to(LONGEST_LAYER)
     if open_time:
         # A hair under, since a file's feeds and waits are rounded.
         most = np.minimum(most, 0.995 * job.most(open_time))
-    uniform = _uniform(runs, most)
+    if not most.max() > 0.01:
+        return Found(None, before)
 
     # A layer that is printed slowly also seems to take its own weight slowly. It does not.
     patient = job.schedule.retimed(np.r_[0, np.full(len(most) - 1, LONGEST_LAYER)], by_waiting=True)
     if not runs.rough(patient).stands and not (fresh := runs.on_schedule(patient)).stands:
         return Found(None, fresh)
 
-    runs.match(runs.made[0])
-
-    def roughly(family: Family, start: float) -> float:
-        found = _least(
-            lambda total: runs.rough(job.retimed(family(total))), start, most.sum(), _ROUGHLY
+    runs.match(before)
+    candidates = _candidates(runs, most, before)
+    even = candidates[0][1].total if candidates[0][1].run.stands else math.inf
+    for family, rough in sorted(candidates, key=lambda each: _cost(each[1])):
+        found = least_total(
+            lambda total, family=family: runs.full(family(total)),  # type: ignore[misc]
+            written,
+            rough.total,
+            family(math.inf).sum(),
+            float(np.clip(rough.total / even, _TIGHT, _TIGHTEST)),
+            rough.power,
         )
-        return found[0] if found[1].stands else math.inf
+        if found.run.stands:
+            uniform = even * found.total / rough.total if even < math.inf else None
+            return Found(family(found.total), found.run, uniform)
+    return Found(None, max(runs.made, key=lambda each: each.layers_reached))
 
-    def fully(family: Family, total: float) -> Run:
-        return runs.full(family(total))
 
-    shapes = [runs.shape(most, _IN_HAND[0])]
-    start = job.schedule.duration if shapes[0] is None else 1.5 * shapes[0].sum()
-    even = roughly(uniform, start or 0.1 * job.schedule.duration)
-    if shapes[0] is None or shapes[0].sum() > even:
-        shapes.append(runs.shape(most, _IN_HAND[1]))
-    families = [(even, uniform)]
-    for shape in shapes:
-        if shape is not None and 0 < shape.sum() < 1.3 * even:
-            family = _scaled(shape, most)
-            families.append((roughly(family, shape.sum()), family))
-    for guess, family in sorted(families, key=lambda each: each[0]):
-        ceiling = family(math.inf).sum()
-        total, run = _least(partial(fully, family), 1.1 * guess, ceiling, _TIGHT)
-        if run.stands:
-            return Found(family(total), run, even * total / guess if even < math.inf else None)
-    return Found(None, min(runs.made, key=lambda each: -each.layers_reached))
+def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Least]]:
+    """The uniform schedule and then the shaped ones, each as the coarse mesh needs it."""
+    job, written = runs.job, runs.job.schedule.duration
+
+    def scaled(family: Family, start: float) -> tuple[Family, Least]:
+        def attempt(total: float) -> Run:
+            return runs.rough(job.retimed(family(total)))
+
+        return family, least_total(attempt, written, start, family(math.inf).sum(), _TIGHT)
+
+    lacking = job.schedule.layers / max(before.layers_reached, 1)
+    found = [scaled(_uniform(runs, most), written * max(lacking**3 - 1, 0.1))]
+    even = found[0][1]
+    allowance = _allowance(even.run, len(most))
+    for load_factor, share in _IN_HAND:
+        shape = runs.shape(most, load_factor, share * allowance)
+        if shape is not None and 0 < shape.sum() < 1.5 * _cost(even):
+            found.append(scaled(_smoothed(shape, most), shape.sum()))
+            if _cost(found[-1][1]) < _TIGHT * _cost(even):
+                break
+    return found
+
+
+def _cost(found: Least) -> float:
+    return found.total if found.run.stands else math.inf
+
+
+def _allowance(uniform: Run, layers: int) -> Floats:
+    """The share of its whole movement that the print may have made by the end of each layer.
+
+    What it has moved, no wait undoes. If a layer's movement falls in proportion to its time, the
+    quickest schedule allows each the square root of what it moves on a uniform one.
+    """
+    reached, moved = np.transpose([[0, 0], *uniform.summary["sideways"]])
+    steps = np.diff(np.interp(np.arange(layers + 1), reached, np.maximum.accumulate(moved)))
+    shares = np.cumsum(np.sqrt(steps + 0.01 * steps.mean() + 1e-15))
+    return shares / shares[-1]
 
 
 def _uniform(runs: Runs, most: Floats) -> Family:
@@ -78,46 +109,14 @@ def _uniform(runs: Runs, most: Floats) -> Family:
     return lambda total: _rounded(runs.job.up_to(float(np.interp(total, totals, times))), most)
 
 
-def _scaled(shape: Floats, most: Floats) -> Family:
-    """It is smoothed, which also starts it a little sooner than the coarse mesh needs."""
-    shape = np.convolve(np.r_[0, shape, shape[-1]], [0.25, 0.5, 0.25], "valid") * (most > 0)
-    return lambda total: _rounded(shape * min(total / shape.sum(), 20), most)
+def _smoothed(shape: Floats, most: Floats) -> Family:
+    """What one block of layers has too much, the next has too little: this evens them out."""
+    reach = max(round(len(shape) / BLOCKS), 1)
+    weights = np.bartlett(2 * reach + 3)[1:-1]
+    shape = np.convolve(np.pad(shape, reach, "edge"), weights, "valid") * (most > 0)
+    shape /= shape.sum()
+    return lambda total: _rounded(shape * min(total, most.sum()), most)
 
 
 def _rounded(added: Floats, most: Floats) -> Floats:
     return np.minimum(added.round(2), most)
-
-
-def _least(
-    attempt: Callable[[float], Run], start: float, most: float, tightness: float
-) -> tuple[float, Run]:
-    """The least total that stands, with its run; or else the last that was worth trying."""
-    tried: dict[float, Run] = {}
-    total = min(start, most)
-    while True:
-        tried[total] = attempt(total)
-        high = min((each for each in tried if tried[each].stands), default=math.inf)
-        low = max((each for each in tried if each < high), default=0.0)
-        if low >= most or low >= tightness * high or high < 0.1:
-            return min(high, most), tried[min(high, most)]
-        # The time may all come after the layer at which it falls.
-        reached = [run.layers_reached for run in tried.values()]
-        if high == math.inf and low > 2 * min(tried) and np.ptp(reached) < 0.02:
-            return low, tried[low]
-        total = min(_aim(tried, low, high, tightness), most)
-
-
-def _aim(tried: dict[float, Run], low: float, high: float, tightness: float) -> float:
-    def spare(total: float) -> float:
-        return float(tried[total].summary["accuracy"]["spare_height"])
-
-    # Each miss doubles the stride.
-    stride = (1 / tightness - 0.001) ** 2 ** (len(tried) - 1)
-    if high == math.inf:
-        return low * max(math.exp(min(-spare(low) / _USUAL_GAIN, 2)), stride)
-    if not low:
-        return high / max(math.exp(min(spare(high) / _USUAL_GAIN, 2)), stride)
-    short, ample = spare(low), spare(high)
-    share = short / (short - ample) if short < 0 < ample and len(tried) < 5 else 0.5
-    inside = low / (tightness + 0.001), high * (tightness + 0.001)
-    return float(np.clip(low * (high / low) ** share, min(inside), max(inside)))
