@@ -3,8 +3,7 @@
 #include "lanes.hpp"
 
 #include "batch.hpp"
-#include "mohr_coulomb.hpp"
-#include "von_mises.hpp"
+#include "laws.hpp"
 
 namespace buildability {
 inline namespace BUILDABILITY_ISA {
@@ -30,8 +29,9 @@ template <class Law> std::size_t run(const Batch &batch, std::size_t begin, std:
       point.strainIncrement[i] = column(batch.strainIncrement, 6, i);
       point.stress[i] = column(batch.oldStress, 6, i);
     }
-    point.hardening = states == 2 ? column(batch.oldState, states, 0) : Lanes{};
-    point.age = column(batch.oldState, states, states - 1) + column(batch.timeStep, 1, 0);
+    for (int i = 0; i < states - 1; ++i) point.variables[i] = column(batch.oldState, states, i);
+    point.timeStep = column(batch.timeStep, 1, 0);
+    point.age = column(batch.oldState, states, states - 1) + point.timeStep;
 
     const LaneBits converged = law.integrate(properties, point, batch.tangent != nullptr);
 
@@ -39,7 +39,7 @@ template <class Law> std::size_t run(const Batch &batch, std::size_t begin, std:
       const std::size_t row = first + lane;
       failures += converged[lane] == 0;
       for (int i = 0; i < 6; ++i) batch.stress[6 * row + i] = point.stress[i][lane];
-      if (states == 2) batch.state[2 * row] = point.hardening[lane];
+      for (int i = 0; i < states - 1; ++i) batch.state[states * row + i] = point.variables[i][lane];
       batch.state[states * row + states - 1] = point.age[lane];
       if (batch.tangent == nullptr) continue;
       for (int i = 0; i < 6; ++i)
@@ -54,9 +54,9 @@ template <class Law> std::size_t run(const Batch &batch, std::size_t begin, std:
 std::size_t integrateRange(int propertyCount, const Batch &batch, std::size_t begin,
                            std::size_t end) {
   switch (propertyCount) {
-  case SmoothedMohrCoulomb::propertyCount: return run<SmoothedMohrCoulomb>(batch, begin, end);
-  case AgeingVonMises::propertyCount: return run<AgeingVonMises>(batch, begin, end);
-  case AgeingElasticity::propertyCount: return run<AgeingElasticity>(batch, begin, end);
+#define ROW(Law, properties, state)                                                                \
+  case Law::propertyCount: return run<Law>(batch, begin, end);
+    BUILDABILITY_LAWS(ROW)
   default: return end - begin;
   }
 }

@@ -1,4 +1,4 @@
-// What the three laws share, and the twin of AgeingElasticity.mfront.
+// What the laws share, and the twin of AgeingElasticity.mfront.
 // Tensors are in Mandel form, in the order 11, 22, 33, 12, 13, 23.
 #pragma once
 
@@ -7,13 +7,27 @@
 namespace buildability {
 inline namespace BUILDABILITY_ISA {
 
+constexpr int mostVariables = 16;
+
 template <class Real> struct Point {
   Real strainIncrement[6];
-  Real stress[6]; // at the start of the step, then at its end
-  Real hardening; // likewise
-  Real age;       // at the end of the step, without the initial age
+  Real stress[6];                // at the start of the step, then at its end
+  Real variables[mostVariables]; // likewise: the law's state, but for Age
+  Real age;                      // at the end of the step, without the initial age
+  Real timeStep;
   Real tangent[6][6];
+
+  // A host's check of stability asks for the tangent so. A point that has just yielded must then
+  // answer as if it went on loading, though the host may send the time of its last step again.
+  Mask<Real> isAtRest() const {
+    Real size{};
+    for (const Real &component : strainIncrement) size += component * component;
+    return size < 1e-28;
+  }
 };
+
+// A point lies on the yield surface if it is within this share of its strength.
+constexpr double onSurface = 1e-6;
 
 template <class Real> struct Moduli {
   Real bulk, shear;
@@ -72,6 +86,7 @@ template <class Real> struct Hardening {
 
   Mask<Real> admissible() const { return initial > 0.0 && saturated >= initial && rate >= 0.0; }
   Real reserve(Real variable) const { return (saturated - initial) * decay(rate * variable); }
+  Real strength(Real variable) const { return saturated - reserve(variable); }
 };
 
 // Every law has this interface. Its constructor takes the properties that do not

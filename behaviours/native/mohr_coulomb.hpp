@@ -39,16 +39,25 @@ public:
     const Split<Real> trial(point.stress);
     const Principal<Real> principal(trial);
 
-    Return<Real> state(*this, elastic, cohesion, point.hardening, trial, principal);
+    Return<Real> state(*this, elastic, cohesion, point.variables[0], trial, principal);
     const Mask<Real> valid = finite && elastic.admissible && cohesion.admissible() &&
                              cohesion.initial * cosPhi > state.yieldApex;
     const Mask<Real> plastic = valid && state.yield > 0.0;
-    if (!anyOf(plastic)) {
+    Mask<Real> loading = plastic;
+    if (withTangent && anyOf(point.isAtRest())) {
+      const Hardening<Real> before(properties + 2, properties + 10,
+                                   point.age - point.timeStep + properties[13]);
+      const Real gain = cohesion.strength(point.variables[0]) -
+                        (1 - onSurface) * before.strength(point.variables[0]);
+      loading = loading || (valid && point.isAtRest() && state.yield + gain * cosPhi > 0.0 &&
+                            state.yieldSlope < 0.0);
+    }
+    if (!anyOf(loading)) {
       if (withTangent) elastic.stiffness(point.tangent);
       return valid;
     }
     const Mask<Real> failed = state.solve(plastic);
-    state.store(point, plastic, withTangent);
+    state.store(point, plastic, loading, withTangent);
     return valid && !failed;
   }
 
@@ -183,7 +192,7 @@ private:
       return open || lost;
     }
 
-    void store(Point<Real> &point, Mask<Real> plastic, bool withTangent) const {
+    void store(Point<Real> &point, Mask<Real> plastic, Mask<Real> loading, bool withTangent) const {
       // The principal deviator is (2 / sqrt 3) q sin(theta + {120, 0, -120} degrees).
       const Real sines[3] = {(sqrt3 / 2) * cosine - 0.5 * sine, sine,
                              -(sqrt3 / 2) * cosine - 0.5 * sine};
@@ -202,9 +211,9 @@ private:
       }
       for (int i = 0; i < 6; ++i)
         point.stress[i] = plastic ? mean * basis[0][i] + q * basis[1][i] : point.stress[i];
-      point.hardening += multiplier * law.cosPhi;
+      point.variables[0] += multiplier * law.cosPhi;
       if (!withTangent) return;
-      storeCoaxialTangent(point.tangent, basis, plastic);
+      storeCoaxialTangent(point.tangent, basis, loading);
 
       // The principal axes turn with those of the trial stress. The ratio of the
       // differences of principal values is in closed form, so equal values need no care.
@@ -221,7 +230,7 @@ private:
     }
 
     void storeCoaxialTangent(Real (&tangent)[6][6], const Real (&basis)[3][6],
-                             Mask<Real> plastic) const {
+                             Mask<Real> loading) const {
       // The derivatives of (mean, x) by their trial values, first at fixed gamma.
       const Real dilation = elastic.bulk * law.sinPsi;
       Real jacobian[3][3] = {}, byTrial[3] = {constant<Real>(law.sinPhi)};
@@ -236,7 +245,7 @@ private:
       }
       // Then gamma moves so that F stays zero.
       const Real byGamma[3] = {-dilation * multiplierSlope, -q * drift[0], -q * drift[1]};
-      const Real consistency = plastic ? -1.0 / yieldSlope : Real{};
+      const Real consistency = loading ? -1.0 / yieldSlope : Real{};
       Real rows[3][6] = {};
       for (int a = 0; a < 3; ++a)
         for (int b = 0; b < 3; ++b) {

@@ -25,9 +25,17 @@ struct AgeingVonMises {
 
     const Split<Real> trial(point.stress);
     const Real mises = sqrt3 * trial.radius, mu = elastic.shear;
-    Real reserve = yield.reserve(point.hardening);
+    Real &hardening = point.variables[0];
+    Real reserve = yield.reserve(hardening);
     const Mask<Real> plastic = valid && mises > yield.saturated - reserve;
-    if (!anyOf(plastic)) return valid;
+    Mask<Real> loading = plastic;
+    if (withTangent && anyOf(point.isAtRest())) {
+      const Hardening<Real> before(properties + 2, properties + 6,
+                                   point.age - point.timeStep + properties[9]);
+      loading = loading ||
+                (valid && point.isAtRest() && mises > (1 - onSurface) * before.strength(hardening));
+    }
+    if (!anyOf(loading)) return valid;
 
     // The residual is convex and falls, so Newton's method cannot overshoot.
     Real flow{};
@@ -37,12 +45,12 @@ struct AgeingVonMises {
       open = open && !(magnitude(residual) < 1e-13 * (mises + yield.saturated));
       if (!anyOf(open)) break;
       flow += open ? residual / (3.0 * mu + yield.rate * reserve) : Real{};
-      reserve = yield.reserve(point.hardening + flow);
+      reserve = yield.reserve(hardening + flow);
     }
 
-    const Real inverse = plastic ? 1.0 / mises : Real{};
+    const Real inverse = loading ? 1.0 / mises : Real{};
     const Real shrink = 3.0 * mu * flow * inverse;
-    point.hardening += flow;
+    hardening += flow;
     for (int i = 0; i < 6; ++i) point.stress[i] -= shrink * trial.deviator[i];
     if (withTangent) {
       const Real radial =

@@ -69,7 +69,7 @@ def test_native_law_gives_the_stored_mfront_numbers(path):
     rows = np.array(entry["rows"])[1:]
     result = drive(twin, rows[:, None, 1:7], range(6), rows[:, :1])
     np.testing.assert_allclose(result.stress[:, 0], rows[:, 7:13], rtol=0, atol=1e-5)
-    np.testing.assert_allclose(result.state[:, 0], rows[:, 13:], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(result.state[:, 0], rows[:, 13:-2], rtol=0, atol=1e-9)
 
 
 @tfel.needs_mtest
@@ -92,7 +92,7 @@ def test_cmake_builds_host_interfaces_that_give_the_same_curves(tmp_path):
                 tmp_path / "mfront" / interface / "src" / library,
                 symbol(path.parent.name),
                 interface,
-            )
+            )[:, :-2]
             for interface, (library, symbol) in hosts.items()
         ]
         for curve in curves[1:]:

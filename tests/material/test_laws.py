@@ -223,3 +223,28 @@ def test_threads_change_nothing():
     alone = step(material, strain)
     material.threads = 3
     assert all(np.array_equal(a, b) for a, b in zip(alone, step(material, strain)))
+
+
+@pytest.mark.parametrize("time", [0.0, 30.0], ids=["at once", "with the last step's time"])
+@pytest.mark.parametrize(("name", "changes"), ALL_LAWS[:-1], ids=[*VARIANTS, "mises"])
+def test_at_rest_a_yielding_point_has_the_tangent_of_further_loading(name, changes, time, backend):
+    material, strain = law(name, backend, **changes), random_strains(8, 300, 4 * YIELD_STRAIN)
+    strain[:, :3] -= strain[:, :3].mean(axis=1, keepdims=True) + 0.005
+    start = step(material, strain, time=30.0)
+    yielded, elastic = start.state[:, 0] > 0, step(material, 0 * strain, time=30.0 + time).tangent
+    assert 50 < yielded.sum() < 280
+    rest = step(material, 0 * strain, *start[:2], time=time)
+    np.testing.assert_allclose(rest.stress, start.stress, atol=1e-6)
+    np.testing.assert_allclose(rest.state[:, 0], start.state[:, 0], atol=1e-10)
+
+    further = step(material, 1e-7 * strain, *start[:2]).tangent
+    size = np.linalg.norm(further, axis=(1, 2))
+    # Over that time the stiffness gains 0.8 %.
+    limit = 1e-2 if time else 1e-4
+    assert (np.linalg.norm(rest.tangent - further, axis=(1, 2)) < limit * size).all()
+    assert (np.linalg.norm(rest.tangent - elastic, axis=(1, 2)) > 0.1 * size)[yielded].all()
+
+    # Once it has aged at rest, it is elastic again.
+    if time:
+        later = step(material, 0 * strain, *rest[:2]).tangent
+        np.testing.assert_allclose(later, elastic, atol=1e-3)

@@ -35,14 +35,14 @@ def mfront_library(law):
 
 
 def run_mtest(text, library, behaviour, interface="generic"):
-    """Rows of time, six strains, six stresses and the state. Fails if the file's checks do."""
+    """Rows of time, six strains, six stresses, the state and two energies."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "path.mtest").write_text(text)
         options = [f"--@interface@={interface}", f"--@library@='{library}'"]
         command = ["mtest", *options, f"--@behaviour@='{behaviour}'", "path.mtest"]
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         assert run.returncode == 0, (run.stdout + run.stderr)[-1500:]
-        return np.loadtxt(Path(folder, "path.res"))[:, :-2]
+        return np.loadtxt(Path(folder, "path.res"))
 
 
 def digest(path):
