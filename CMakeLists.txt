@@ -45,6 +45,11 @@ add_for_each_instruction_set(BuildabilityNative behaviours/native/batch_lanes.cp
 # CalculiX upper-cases a library's name, and allows no underscore in it.
 add_library(BUILDABILITY SHARED behaviours/native/umat.cpp)
 
+foreach(library BuildabilityNative BUILDABILITY)
+  target_compile_definitions(${library} PRIVATE BUILDABILITY_KNOWS_ITS_FOLDER)
+  target_link_libraries(${library} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+endforeach()
+
 add_library(BuildabilityKernels SHARED
   kernels/kernels.cpp kernels/cholesky/cholesky.cpp kernels/cholesky/fronts.cpp
   kernels/cholesky/terms.cpp)

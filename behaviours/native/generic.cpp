@@ -1,8 +1,7 @@
-// The three laws behind MFront's generic interface: the functions and the
+// The laws behind MFront's generic interface: the functions and the
 // metadata that MGIS, MTest and the codes built on them look up by name.
 #include "generic.hpp"
-#include "mohr_coulomb.hpp"
-#include "von_mises.hpp"
+#include "host_step.hpp"
 
 #include <cstdio>
 #include <type_traits>
@@ -17,28 +16,29 @@ int fail(HostData &data, const char *message) {
   return -1;
 }
 
-template <class Law, int size> int integrate(HostData &data) {
+template <class Law> int advance(HostData &data, int size, const char *const *names) {
   using namespace buildability;
   const bool wantsSoundSpeed = data.stiffness[0] > 50;
   const double request = data.stiffness[0] - (wantsSoundSpeed ? 100 : 0);
-  const bool predicts = request < -0.25, consistent = request > 2.5;
-  constexpr int ageSlot = Law::stateCount - 1;
+  const bool predicts = request < -0.25, consistent = std::abs(request) > 2.5;
 
-  Point<double> point{};
-  point.age = data.start.state[ageSlot] + data.timeStep;
-  const Moduli<double> elastic = Law::moduli(data.end.properties, point.age);
+  HostStep<Law> step(data.end.properties, names, data.start.state, data.timeStep);
+  Point<double> &point = step.point;
+  const Moduli<double> elastic = step.moduli();
   if (!elastic.admissible) return fail(data, "the elastic properties are out of bounds");
+  for (int i = 0; i < size; ++i) {
+    point.strainIncrement[i] = predicts ? 0 : data.end.strain[i] - data.start.strain[i];
+    point.stress[i] = data.start.stress[i];
+  }
+  if ((consistent || !predicts) && !step.integrate(consistent))
+    return fail(data, "no stress satisfies the law, or a property is out of bounds");
   if (!predicts) {
-    for (int i = 0; i < size; ++i) {
-      point.strainIncrement[i] = data.end.strain[i] - data.start.strain[i];
-      point.stress[i] = data.start.stress[i];
-    }
-    point.hardening = ageSlot > 0 ? data.start.state[0] : 0;
-    if (!Law(data.end.properties).integrate(data.end.properties, point, consistent))
-      return fail(data, "no stress satisfies the law, or a property is out of bounds");
     for (int i = 0; i < size; ++i) data.end.stress[i] = point.stress[i];
-    data.end.state[0] = point.hardening;
-    data.end.state[ageSlot] = point.age;
+    step.storeState(data.end.state);
+    if (data.start.storedEnergy != nullptr && data.end.storedEnergy != nullptr)
+      *data.end.storedEnergy = *data.start.storedEnergy + step.stored;
+    if (data.start.dissipatedEnergy != nullptr && data.end.dissipatedEnergy != nullptr)
+      *data.end.dissipatedEnergy = *data.start.dissipatedEnergy + step.dissipated;
   }
   if (predicts || request > 0.5) {
     if (!consistent) elastic.stiffness(point.tangent);
@@ -50,93 +50,93 @@ template <class Law, int size> int integrate(HostData &data) {
   return 1;
 }
 
+template <class Law> int integrate(void *given, int size, const char *const *names) {
+  HostData &data = *static_cast<HostData *>(given);
+  try {
+    return advance<Law>(data, size, names);
+  } catch (const std::exception &error) {
+    // A missing file. Most hosts would hide the message, and only shorten their step.
+    static std::once_flag once;
+    std::call_once(once, [&] { std::fprintf(stderr, "buildability: %s\n", error.what()); });
+    return fail(data, error.what());
+  }
+}
+
 using Count = unsigned short;
 using Text = const char *;
 
 } // namespace
 
 #define EXPORT __attribute__((visibility("default")))
-#define LIST(...) {__VA_ARGS__}
 
 // clang-format off
-#define EXPORT_BEHAVIOUR(Law, properties, states)                                   \
-  extern "C" {                                                                      \
-  EXPORT Text Law##_mfront_ept = #Law;                                              \
-  EXPORT Text Law##_mfront_interface = "Generic";                                   \
-  EXPORT Text Law##_src = #Law ".mfront";                                           \
-  EXPORT Text Law##_tfel_version = "5.1.0";                                         \
-  EXPORT Text Law##_unit_system = "";                                               \
-  EXPORT Text Law##_author = "";                                                    \
-  EXPORT Text Law##_date = "";                                                      \
-  EXPORT Text Law##_validator = "";                                                 \
-  EXPORT Text Law##_build_id = "";                                                  \
-  EXPORT Text Law##_description = "The native twin of " #Law ".mfront";             \
-  EXPORT Count Law##_api_version = 1;                                               \
-  EXPORT Count Law##_mfront_mkt = 1;         /* a behaviour */                      \
-  EXPORT Count Law##_BehaviourType = 1;      /* strain based */                     \
-  EXPORT Count Law##_BehaviourKinematic = 1; /* small strain */                     \
-  EXPORT Count Law##_SymmetryType = 0;       /* isotropic */                        \
-  EXPORT Count Law##_ElasticSymmetryType = 0;                                       \
-  EXPORT Count Law##_nModellingHypotheses = 3;                                      \
-  EXPORT Text Law##_ModellingHypotheses[] =                                         \
-      {"Axisymmetrical", "PlaneStrain", "Tridimensional"};                          \
-  EXPORT Count Law##_nMainVariables = 1;                                            \
-  EXPORT Count Law##_nGradients = 1;                                                \
-  EXPORT Text Law##_Gradients[] = {"Strain"};                                       \
-  EXPORT int Law##_GradientsTypes[] = {1};   /* a symmetric tensor */               \
-  EXPORT Count Law##_nThermodynamicForces = 1;                                      \
-  EXPORT Text Law##_ThermodynamicForces[] = {"Stress"};                             \
-  EXPORT int Law##_ThermodynamicForcesTypes[] = {1};                                \
-  EXPORT Count Law##_nTangentOperatorBlocks = 2;                                    \
-  EXPORT Text Law##_TangentOperatorBlocks[] = {"Stress", "Strain"};                 \
-  EXPORT Count Law##_nMaterialProperties = buildability::Law::propertyCount;        \
-  EXPORT Text Law##_MaterialProperties[] = properties;                              \
-  static_assert(std::extent_v<decltype(Law##_MaterialProperties)> ==                \
-                buildability::Law::propertyCount);                                  \
-  EXPORT Count Law##_nInternalStateVariables = buildability::Law::stateCount;       \
-  EXPORT Text Law##_InternalStateVariables[] = states;                              \
-  EXPORT int Law##_InternalStateVariablesTypes[buildability::Law::stateCount] = {}; \
-  EXPORT Count Law##_TemperatureRemovedFromExternalStateVariables = 1;              \
-  EXPORT Count Law##_nExternalStateVariables = 0;                                   \
-  EXPORT Text *Law##_ExternalStateVariables = nullptr;                              \
-  EXPORT int *Law##_ExternalStateVariablesTypes = nullptr;                          \
-  EXPORT Count Law##_nParameters = 0;                                               \
-  EXPORT Text *Law##_Parameters = nullptr;                                          \
-  EXPORT int *Law##_ParametersTypes = nullptr;                                      \
-  EXPORT Count Law##_nInitializeFunctions = 0;                                      \
-  EXPORT Text *Law##_InitializeFunctions = nullptr;                                 \
-  EXPORT Count Law##_nPostProcessings = 0;                                          \
-  EXPORT Text *Law##_PostProcessings = nullptr;                                     \
-  EXPORT Count Law##_UsableInPurelyImplicitResolution = 1;                          \
-  EXPORT Count Law##_requiresStiffnessTensor = 0;                                   \
-  EXPORT Count Law##_requiresThermalExpansionCoefficientTensor = 0;                 \
-  EXPORT Count Law##_ComputesInternalEnergy = 0;                                    \
-  EXPORT Count Law##_ComputesDissipatedEnergy = 0;                                  \
-  /* Physical bounds hold under every policy, and there are no others. */           \
-  EXPORT void Law##_setOutOfBoundsPolicy(int) {}                                    \
-  EXPORT int Law##_Axisymmetrical(void *data) {                                     \
-    return integrate<buildability::Law, 4>(*static_cast<HostData *>(data));         \
-  }                                                                                 \
-  EXPORT int Law##_PlaneStrain(void *data) { return Law##_Axisymmetrical(data); }   \
-  EXPORT int Law##_Tridimensional(void *data) {                                     \
-    return integrate<buildability::Law, 6>(*static_cast<HostData *>(data));         \
-  }                                                                                 \
+#define EXPORT_BEHAVIOUR(Name, Law, hasCurves, properties, states)                                 \
+  extern "C" {                                                                                     \
+  EXPORT Text Name##_mfront_ept = #Name;                                                           \
+  EXPORT Text Name##_mfront_interface = "Generic";                                                 \
+  EXPORT Text Name##_src = #Law ".mfront";                                                         \
+  EXPORT Text Name##_tfel_version = "5.1.0";                                                       \
+  EXPORT Text Name##_unit_system = "";                                                             \
+  EXPORT Text Name##_author = "";                                                                  \
+  EXPORT Text Name##_date = "";                                                                    \
+  EXPORT Text Name##_validator = "";                                                               \
+  EXPORT Text Name##_build_id = "";                                                                \
+  EXPORT Text Name##_description = "The native twin of " #Law ".mfront";                           \
+  EXPORT Count Name##_api_version = 1;                                                             \
+  EXPORT Count Name##_mfront_mkt = 1;         /* a behaviour */                                    \
+  EXPORT Count Name##_BehaviourType = 1;      /* strain based */                                   \
+  EXPORT Count Name##_BehaviourKinematic = 1; /* small strain */                                   \
+  EXPORT Count Name##_SymmetryType = 0;       /* isotropic */                                      \
+  EXPORT Count Name##_ElasticSymmetryType = 0;                                                     \
+  EXPORT Count Name##_nModellingHypotheses = 3;                                                    \
+  EXPORT Text Name##_ModellingHypotheses[] =                                                       \
+      {"Axisymmetrical", "PlaneStrain", "Tridimensional"};                                         \
+  EXPORT Count Name##_nMainVariables = 1;                                                          \
+  EXPORT Count Name##_nGradients = 1;                                                              \
+  EXPORT Text Name##_Gradients[] = {"Strain"};                                                     \
+  EXPORT int Name##_GradientsTypes[] = {1};   /* a symmetric tensor */                             \
+  EXPORT Count Name##_nThermodynamicForces = 1;                                                    \
+  EXPORT Text Name##_ThermodynamicForces[] = {"Stress"};                                           \
+  EXPORT int Name##_ThermodynamicForcesTypes[] = {1};                                              \
+  EXPORT Count Name##_nTangentOperatorBlocks = 2;                                                  \
+  EXPORT Text Name##_TangentOperatorBlocks[] = {"Stress", "Strain"};                               \
+  EXPORT Count Name##_nMaterialProperties = buildability::Law::propertyCount + hasCurves;          \
+  EXPORT Text Name##_MaterialProperties[] = {BUILDABILITY_ITEMS properties};                       \
+  static_assert(std::extent_v<decltype(Name##_MaterialProperties)> ==                              \
+                buildability::Law::propertyCount + hasCurves);                                     \
+  EXPORT Count Name##_nInternalStateVariables = buildability::Law::stateCount;                     \
+  EXPORT Text Name##_InternalStateVariables[] = {BUILDABILITY_ITEMS states};                       \
+  EXPORT int Name##_InternalStateVariablesTypes[buildability::Law::stateCount] = {};               \
+  EXPORT Count Name##_TemperatureRemovedFromExternalStateVariables = 1;                            \
+  EXPORT Count Name##_nExternalStateVariables = 0;                                                 \
+  EXPORT Text *Name##_ExternalStateVariables = nullptr;                                            \
+  EXPORT int *Name##_ExternalStateVariablesTypes = nullptr;                                        \
+  EXPORT Count Name##_nParameters = 0;                                                             \
+  EXPORT Text *Name##_Parameters = nullptr;                                                        \
+  EXPORT int *Name##_ParametersTypes = nullptr;                                                    \
+  EXPORT Count Name##_nInitializeFunctions = 0;                                                    \
+  EXPORT Text *Name##_InitializeFunctions = nullptr;                                               \
+  EXPORT Count Name##_nPostProcessings = 0;                                                        \
+  EXPORT Text *Name##_PostProcessings = nullptr;                                                   \
+  EXPORT Count Name##_UsableInPurelyImplicitResolution = 1;                                        \
+  EXPORT Count Name##_requiresStiffnessTensor = 0;                                                 \
+  EXPORT Count Name##_requiresThermalExpansionCoefficientTensor = 0;                               \
+  EXPORT Count Name##_ComputesInternalEnergy = 1;                                                  \
+  EXPORT Count Name##_ComputesDissipatedEnergy = 1;                                                \
+  /* Physical bounds hold under every policy, and there are no others. */                          \
+  EXPORT void Name##_setOutOfBoundsPolicy(int) {}                                                  \
+  EXPORT int Name##_Axisymmetrical(void *data) {                                                   \
+    return integrate<buildability::Law>(data, 4, hasCurves ? Name##_MaterialProperties : nullptr); \
+  }                                                                                                \
+  EXPORT int Name##_PlaneStrain(void *data) { return Name##_Axisymmetrical(data); }                \
+  EXPORT int Name##_Tridimensional(void *data) {                                                   \
+    return integrate<buildability::Law>(data, 6, hasCurves ? Name##_MaterialProperties : nullptr); \
+  }                                                                                                \
   }
 // clang-format on
 
-EXPORT_BEHAVIOUR(SmoothedMohrCoulomb,
-                 LIST("YoungModulus", "PoissonRatio", "InitialCohesion", "SaturatedCohesion",
-                      "HardeningRate", "FrictionAngle", "DilatancyAngle", "TransitionAngle",
-                      "ApexRounding", "YoungModulusAgeingRate", "InitialCohesionAgeingRate",
-                      "SaturatedCohesionAgeingRate", "HardeningRateAgeingRate", "InitialAge"),
-                 LIST("HardeningVariable", "Age"))
-
-EXPORT_BEHAVIOUR(AgeingVonMises,
-                 LIST("YoungModulus", "PoissonRatio", "InitialYieldStress", "SaturatedYieldStress",
-                      "HardeningRate", "YoungModulusAgeingRate", "InitialYieldStressAgeingRate",
-                      "SaturatedYieldStressAgeingRate", "HardeningRateAgeingRate", "InitialAge"),
-                 LIST("HardeningVariable", "Age"))
-
-EXPORT_BEHAVIOUR(AgeingElasticity,
-                 LIST("YoungModulus", "PoissonRatio", "YoungModulusAgeingRate", "InitialAge"),
-                 LIST("Age"))
+#define ROW(Law, properties, states)                                                               \
+  EXPORT_BEHAVIOUR(Law, Law, false, properties, states)                                            \
+  EXPORT_BEHAVIOUR(Law##WithCurves, Law, true, (BUILDABILITY_ITEMS properties, "AgeingCurves"),    \
+                   states)
+BUILDABILITY_LAWS(ROW)

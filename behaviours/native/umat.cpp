@@ -1,7 +1,6 @@
-// The three laws as an Abaqus/Standard UMAT, which CalculiX calls too.
+// The laws as an Abaqus/Standard UMAT, which CalculiX calls too.
 // PROPS and STATEV are the behaviour's properties and state. NPROPS picks the law.
-#include "mohr_coulomb.hpp"
-#include "von_mises.hpp"
+#include "host_step.hpp"
 
 #include <cstddef>
 #include <cstdio>
@@ -18,73 +17,100 @@ namespace {
 
 struct Increment {
   double *stress, *state, *tangent, *elasticEnergy, *dissipation;
-  const double *strain, *properties;
+  const double *startStrain, *strain, *properties;
   double time;
-  int size, stateCount;
+  int size, stateCount, step;
+  bool isCalculix, isLarge; // the second is Abaqus's NLGEOM
 };
 
 // A mistake in the deck: no smaller increment would mend it.
-[[noreturn]] void stop(const char *cause, int value) {
+[[noreturn]] void stop(const std::string &cause) {
   for (std::FILE *stream : {stdout, stderr}) {
-    std::fprintf(stream, "buildability UMAT: %s (got %d)\n", cause, value);
+    std::fprintf(stream, "buildability UMAT: %s\n", cause.c_str());
     std::fflush(stream);
   }
   // exit() would run destructors under the host's other threads.
   std::_Exit(EXIT_FAILURE);
 }
 
+[[noreturn]] void stop(const char *cause, int value) {
+  stop(cause + (" " + std::to_string(value)));
+}
+
 // The host has engineering shear strain and plain shear stress; the laws, Mandel form.
 double toMandel(int component) { return component < 3 ? 1 : buildability::sqrt2; }
 
-// Splits the increment's work, by the trapezoidal rule, into its elastic and plastic parts.
-void addEnergies(const Increment &increment, const buildability::Point<double> &point,
-                 const buildability::Moduli<double> &elastic) {
-  double change[6] = {};
+// CalculiX 2.20 starts each step that adds elements as if nothing held the weight, which can throw
+// a sound print over. So there, one more state variable may name the step in which a point is
+// born. Until then it only follows its neighbours, with this share of its stiffness.
+constexpr double unbornStiffness = 1e-4;
+
+void followUnborn(const Increment &increment, const buildability::Moduli<double> &elastic) {
+  double tangent[6][6];
+  elastic.stiffness(tangent);
   for (int i = 0; i < increment.size; ++i)
-    change[i] = point.stress[i] - increment.stress[i] * toMandel(i);
-  const double mean = (change[0] + change[1] + change[2]) / 3;
-  for (int i = 0; i < increment.size; ++i) {
-    const double pressure = i < 3 ? mean : 0;
-    const double strain =
-        (change[i] - pressure) / (2 * elastic.shear) + pressure / (3 * elastic.bulk);
-    const double stress = point.stress[i] - change[i] / 2;
-    *increment.elasticEnergy += stress * strain;
-    *increment.dissipation += stress * (point.strainIncrement[i] - strain);
-  }
+    for (int j = 0; j < increment.size; ++j) {
+      const double entry = unbornStiffness * tangent[i][j] / (toMandel(i) * toMandel(j));
+      increment.tangent[i + increment.size * j] = entry;
+      increment.stress[i] += entry * increment.strain[j];
+    }
 }
 
-template <class Law> bool advance(const Increment &increment) {
+template <class Law> bool advance(const Increment &increment, const char *const *names) {
   using namespace buildability;
   if (increment.stateCount < Law::stateCount)
-    stop("too few state variables: *DEPVAR must be 2, or 1 for elasticity", increment.stateCount);
-  const Law law(increment.properties);
-  Point<double> unloaded{};
-  if (!law.integrate(increment.properties, unloaded, false))
-    stop("a constant is out of bounds or out of order for this NPROPS", Law::propertyCount);
+    stop("too few state variables: *DEPVAR must be at least", Law::stateCount);
+  const double fresh[Law::stateCount] = {};
+  HostStep<Law> unloaded(increment.properties, names, fresh, 0);
+  if (!unloaded.integrate(false))
+    stop("a constant is out of bounds or out of order, with an NPROPS of",
+         Law::propertyCount + (names != nullptr));
+  const bool isStaged = increment.isCalculix && increment.stateCount > Law::stateCount &&
+                        increment.state[Law::stateCount] > 0;
+  if (isStaged && increment.state[Law::stateCount] > increment.step) {
+    followUnborn(increment, unloaded.moduli());
+    return true;
+  }
 
-  constexpr int ageSlot = Law::stateCount - 1;
-  Point<double> point{};
+  HostStep<Law> step(increment.properties, names, increment.state, increment.time);
+  Point<double> &point = step.point;
+  // CalculiX 2.20 takes the strain at which an element is added off its first increment as well.
+  const bool isNewborn =
+      increment.isCalculix && increment.state[Law::stateCount - 1] == 0 && !isStaged;
   for (int i = 0; i < increment.size; ++i) {
-    point.strainIncrement[i] = increment.strain[i] / toMandel(i);
+    const double strain = increment.strain[i] + (isNewborn ? increment.startStrain[i] : 0);
+    point.strainIncrement[i] = strain / toMandel(i);
     point.stress[i] = increment.stress[i] * toMandel(i);
   }
-  point.hardening = ageSlot > 0 ? increment.state[0] : 0;
-  point.age = increment.state[ageSlot] + increment.time;
-  const Moduli<double> elastic = Law::moduli(increment.properties, point.age);
-
-  const bool converged = law.integrate(increment.properties, point, true);
+  const bool converged = step.integrate(true);
   if (converged) {
-    addEnergies(increment, point, elastic);
+    *increment.elasticEnergy += step.stored;
+    *increment.dissipation += step.dissipated;
     for (int i = 0; i < increment.size; ++i) increment.stress[i] = point.stress[i] / toMandel(i);
-    increment.state[0] = point.hardening;
-    increment.state[ageSlot] = point.age;
+    step.storeState(increment.state);
   } else {
-    elastic.stiffness(point.tangent);
+    step.moduli().stiffness(point.tangent);
   }
+  // Under NLGEOM, Abaqus wants the derivative of J times the stress, over J.
   for (int i = 0; i < increment.size; ++i)
     for (int j = 0; j < increment.size; ++j)
-      increment.tangent[i + increment.size * j] = point.tangent[i][j] / (toMandel(i) * toMandel(j));
+      increment.tangent[i + increment.size * j] =
+          point.tangent[i][j] / (toMandel(i) * toMandel(j)) +
+          (increment.isLarge && j < 3 ? increment.stress[i] : 0);
   return converged;
+}
+
+bool advanceAnyLaw(const Increment &increment, int count) {
+  switch (count) {
+#define ROW(Law, properties, state)                                                                \
+  case buildability::Law::propertyCount: return advance<buildability::Law>(increment, nullptr);    \
+  case buildability::Law::propertyCount + 1: {                                                     \
+    static const char *const names[] = {BUILDABILITY_ITEMS properties};                            \
+    return advance<buildability::Law>(increment, names);                                           \
+  }
+    BUILDABILITY_LAWS(ROW)
+  default: stop("NPROPS must be the number of a law's properties, or one more, and is", count);
+  }
 }
 
 } // namespace
@@ -93,28 +119,24 @@ template <class Law> bool advance(const Increment &increment) {
 extern "C" BUILDABILITY_UMAT(
     double *stress, double *statev, double *ddsdde, double *sse, double *spd, double * /* scd */,
     double * /* rpl */, double * /* ddsddt */, double * /* drplde */, double * /* drpldt */,
-    const double * /* stran */, const double *dstran, const double * /* time */,
-    const double *dtime, const double * /* temp */, const double * /* dtemp */,
-    const double * /* predef */, const double * /* dpred */, const char * /* cmname */,
-    const int *ndi, const int * /* nshr */, const int *ntens, const int *nstatv,
-    const double *props, const int *nprops, const double * /* coords */, const double * /* drot */,
-    double *pnewdt, const double * /* celent */, const double * /* dfgrd0 */,
-    const double * /* dfgrd1 */, const int * /* noel */, const int * /* npt */,
-    const int * /* layer */, const int * /* kspt */, const int * /* jstep */,
-    const int * /* kinc */, std::size_t /* cmname_length */) noexcept {
-  using namespace buildability;
-  if (*ndi != 3) stop("plane stress, shells and beams are not supported: NDI must be 3", *ndi);
-  if (*ntens != 6 && *ntens != 4) stop("NTENS must be 6 or 4", *ntens);
-  const Increment increment{stress, statev, ddsdde, sse,    spd,
-                            dstran, props,  *dtime, *ntens, *nstatv};
+    const double *stran, const double *dstran, const double * /* time */, const double *dtime,
+    const double * /* temp */, const double * /* dtemp */, const double * /* predef */,
+    const double * /* dpred */, const char * /* cmname */, const int *ndi, const int * /* nshr */,
+    const int *ntens, const int *nstatv, const double *props, const int *nprops,
+    const double * /* coords */, const double * /* drot */, double *pnewdt,
+    const double * /* celent */, const double * /* dfgrd0 */, const double * /* dfgrd1 */,
+    const int * /* noel */, const int * /* npt */, const int * /* layer */, const int * /* kspt */,
+    const int *jstep, const int * /* kinc */, std::size_t /* cmname_length */) noexcept {
+  if (*ndi != 3) stop("plane stress, shells and beams are not supported: NDI must be 3, not", *ndi);
+  if (*ntens != 6 && *ntens != 4) stop("NTENS must be 6 or 4, not", *ntens);
+  const bool isCalculix = *pnewdt < 0, isLarge = !isCalculix && jstep[2] == 1;
   bool converged = false;
-  switch (*nprops) {
-  case SmoothedMohrCoulomb::propertyCount:
-    converged = advance<SmoothedMohrCoulomb>(increment);
-    break;
-  case AgeingVonMises::propertyCount: converged = advance<AgeingVonMises>(increment); break;
-  case AgeingElasticity::propertyCount: converged = advance<AgeingElasticity>(increment); break;
-  default: stop("NPROPS must be 14 (Mohr-Coulomb), 10 (von Mises) or 4 (elastic)", *nprops);
+  try {
+    converged = advanceAnyLaw({stress, statev, ddsdde, sse, spd, stran, dstran, props, *dtime,
+                               *ntens, *nstatv, jstep[0], isCalculix, isLarge},
+                              *nprops);
+  } catch (const std::exception &error) {
+    stop(error.what());
   }
   // Abaqus sends a large PNEWDT and cuts back below 1. CalculiX sends -1 and cuts
   // back at any positive value, so on success it must be left alone.

@@ -22,6 +22,29 @@ NO_AGEING = {
     f"material.{key}.rate": None
     for key in ("young_modulus", "initial_cohesion", "saturated_cohesion", "hardening_rate")
 }
+_AGES = {"ages": ["1 min", "4 min", "7 min", "10 min", "12 min", "2 h"]}
+# For a Mohr-Coulomb mix. The tables alone hold more numbers than CalculiX takes as constants.
+CURVES = {
+    "table": {
+        "material.initial_age": "20 s",
+        "material.young_modulus": _AGES
+        | {"values": [f"{v} kPa" for v in (60, 70, 95, 99, 160, 900)]},
+        "material.initial_cohesion": _AGES
+        | {"values": [f"{v} kPa" for v in (1, 1, 1.2, 1.3, 1.6, 5)]},
+        "material.saturated_cohesion": _AGES
+        | {"values": [f"{v} kPa" for v in (2, 2.1, 2.5, 2.6, 3, 9)]},
+        "material.hardening_rate": _AGES | {"values": [0, 10, 12, 12, 15, 30]},
+    },
+    "exponential": {
+        "material.initial_age": "20 s",
+        "material.young_modulus": {"initial": "60 kPa", "growth": "0.05 /min"},
+        "material.saturated_cohesion": {
+            "initial": "2 kPa",
+            "final": "5 kPa",
+            "time_constant": "9 min",
+        },
+    },
+}
 
 
 def bundled(name, changes=None):

@@ -19,7 +19,7 @@ from buildability.case.document import (
     with_changes,
 )
 from buildability.case.fields import Refusal, Section, plain_word
-from buildability.case.materials import Elastic, Material, MohrCoulomb, UserLaw, VonMises
+from buildability.case.materials import LAWS, Material, UserLaw
 from buildability.case.sections import (
     Cylinder,
     MeshSettings,
@@ -33,12 +33,12 @@ from buildability.case.sections import (
 from buildability.errors import InputError, did_you_mean
 
 _SHAPES = {"wall": Wall, "cylinder": Cylinder, "rectangle": Rectangle, "toolpath": ToolpathFile}
-_LAWS = {"elastic": Elastic, "von-mises": VonMises, "mohr-coulomb": MohrCoulomb, "mfront": UserLaw}
+
 # A section is one model, or a key that chooses among several.
 _SECTIONS: dict[str, Any] = {
     "geometry": ("shape", _SHAPES),
     "printing": Printing,
-    "material": ("law", _LAWS),
+    "material": ("law", LAWS),
     "mesh": MeshSettings,
     "solver": SolverSettings,
 }

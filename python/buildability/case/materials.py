@@ -90,6 +90,7 @@ class Mix(Section):
 class BuiltInLaw(Mix):
     behaviour: ClassVar[str]
 
+    law: str
     young_modulus: AgeingStress
     poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)]
 
@@ -121,7 +122,7 @@ class BuiltInLaw(Mix):
         values: Properties = {}
         rates: Properties = {}
         for key, curve in self.curves().items():
-            name = key.title().replace("_", "")
+            name = property_name(key)
             if isinstance(curve, Linear):
                 values[name], rates[f"{name}AgeingRate"] = curve.initial, curve.rate
             else:
@@ -289,7 +290,20 @@ class UserLaw(Mix):
         return Behaviour(self.behaviour, properties, self.source, self.library)
 
 
-type Material = Elastic | VonMises | MohrCoulomb | UserLaw
+# The table of laws, by the name that a case gives them.
+LAWS: dict[str, type[BuiltInLaw | UserLaw]] = {
+    "elastic": Elastic,
+    "von-mises": VonMises,
+    "mohr-coulomb": MohrCoulomb,
+    "mfront": UserLaw,
+}
+
+type Material = BuiltInLaw | UserLaw
+
+
+def property_name(key: str) -> str:
+    """A behaviour's name for this key of a case."""
+    return key.title().replace("_", "")
 
 
 def corner_blend(angle: float, transition: float, side: int) -> tuple[float, float, float]:

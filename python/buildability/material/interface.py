@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 from buildability.ageing import Curve
 from buildability.arrays import Floats
 
+HARDENING = "HardeningVariable"
+
 
 @dataclass(frozen=True)
 class Behaviour:

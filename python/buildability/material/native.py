@@ -8,12 +8,24 @@ import numpy as np
 
 from buildability import machine
 from buildability.arrays import Floats
-from buildability.material.interface import Behaviour, IntegrationFailure, Update
+from buildability.material.interface import HARDENING, Behaviour, IntegrationFailure, Update
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    return ctypes.CDLL(str(machine.library_path("BuildabilityNative")))
+
+
+def state_names(law: str) -> tuple[str, ...]:
+    """As the library's own table has them."""
+    count = ctypes.c_ushort.in_dll(_library(), f"{law}_nInternalStateVariables").value
+    names = (ctypes.c_char_p * count).in_dll(_library(), f"{law}_InternalStateVariables")
+    return tuple(name.decode() for name in names)
 
 
 @cache
 def _entry_point() -> Any:
-    function = ctypes.CDLL(str(machine.library_path("BuildabilityNative"))).buildability_integrate
+    function = _library().buildability_integrate
     size, array = ctypes.c_size_t, ctypes.c_void_p
     function.argtypes = [ctypes.c_int, size, array, size, *[array] * 7, ctypes.c_int]
     function.restype = size
@@ -27,9 +39,9 @@ class NativeBackend:
     def __init__(self, behaviour: Behaviour, threads: int = 1) -> None:
         self.behaviour = behaviour
         self.threads = threads
-        hardens = "HardeningRate" in behaviour.properties
-        self.state_size = 2 if hardens else 1
-        self.hardening_column = 0 if hardens else None
+        state = state_names(str(behaviour.name))
+        self.state_size = len(state)
+        self.hardening_column = state.index(HARDENING) if HARDENING in state else None
 
     def integrate(
         self,
