@@ -11,7 +11,7 @@ program caller
   double precision :: drot(3, 3) = 0, pnewdt, celent = 1, dfgrd0(3, 3) = 0, dfgrd1(3, 3) = 0
   external umat
 
-  read (*, *) ndi, ntens, nstatv, nprops
+  read (*, *) ndi, ntens, nstatv, nprops, jstep(3)
   nshr = ntens - ndi
   allocate (stress(ntens), statev(nstatv), ddsdde(ntens, ntens), props(nprops))
   allocate (stran(ntens), dstran(ntens), ddsddt(ntens), drplde(ntens))

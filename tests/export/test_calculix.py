@@ -13,7 +13,7 @@ from buildability.export.hosts import export_case
 from buildability.geometry.mesh import hexahedron_order, local_positions
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
-from support.cases import bundled, quick
+from support.cases import CURVES, bundled, quick
 
 pytestmark = pytest.mark.calculix
 
@@ -30,10 +30,14 @@ def calculix(job, heading):
 
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("cylinder-mohr-coulomb", {"material.dilatancy_angle": "8 deg"}), ("cylinder-von-mises", {})],
+    [
+        ("cylinder-mohr-coulomb", {"material.dilatancy_angle": "8 deg"}),
+        ("cylinder-von-mises", {}),
+        *(("cylinder-mohr-coulomb", each) for each in CURVES.values()),
+    ],
 )
 def test_one_element_past_yield_matches_the_point_driver(name, changes):
-    case = bundled(name, changes)
+    case = bundled(name, changes | {"printing.layers": 3})
     export_case(case, "calculix", Path())
     # The small-strain call, as the point driver is one.
     material = Path("material.inp").read_text().replace("ABAQUSNL", "ABAQUS")
@@ -74,8 +78,7 @@ def test_the_exported_wall_settles_and_bulges_as_ours(element):
     )
     export_case(case, "calculix", Path())
     deck = Path("model.inp").read_text()
-    printing = "*NODE PRINT, NSET=NODES, FREQUENCY=9999\nU\n*END STEP"
-    Path("model.inp").write_text(deck.replace("*END STEP", printing))
+    Path("model.inp").write_text(re.sub(r"WATCH\d+, FREQUENCY=1", "NODES, FREQUENCY=9999", deck))
     tables = calculix("model", "displacements")
     result = simulate(case)
     frames = {frame.layer: frame.displacement for frame in result._frames}

@@ -1,9 +1,7 @@
-import ast
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from buildability import InputError
 from buildability.export.hosts import export_case
 from support.cases import bundled, cli, quick, write_case
 
@@ -12,7 +10,7 @@ NASTY = 'Wänd, *STEP\n*END STEP\r--> """ <x>\u2028 壁'
 
 
 def texts(folder):
-    files = (path for path in Path(folder).iterdir() if path.suffix not in ("", ".so"))
+    files = (path for path in Path(folder).iterdir() if path.suffix not in ("", ".so", ".med"))
     return {path.name: path.read_bytes().decode("ascii").splitlines() for path in files}
 
 
@@ -39,26 +37,7 @@ def test_the_abaqus_deck_has_a_set_and_a_step_for_each_layer():
     assert material[start + 1] == "60712, 0.3, 700.5, 1655.5, 22.519, 20, 5, 26"
 
 
-def test_the_code_aster_block_is_python_with_the_constants_in_order():
-    case = bundled("wall-mohr-coulomb", {"material.dilatancy_angle": "5 deg"})
-    export_case(case, "Code_Aster", Path("out"))
-    tree = ast.parse(Path("out/material.comm").read_text())
-    keywords = {node.arg: node.value for node in ast.walk(tree) if isinstance(node, ast.keyword)}
-    expected = tuple(case.material.as_behaviour().properties.values())
-    assert ast.literal_eval(keywords["LISTE_COEF"]) == expected
-    assert keywords["SYME_MATR_TANG"].value == "NON"
-    assert "@Behaviour SmoothedMohrCoulomb" in Path("out/SmoothedMohrCoulomb.mfront").read_text()
-
-
 def test_the_opengeosys_block_is_xml():
     export_case(bundled("wall-von-mises", {"title": NASTY}), "opengeosys", Path("out"))
     block = ElementTree.fromstring(f"<a>{Path('out/material.xml').read_text()}</a>")
     assert len(block.findall("parameter")) == len(block.findall(".//material_property")) == 10
-
-
-@pytest.mark.parametrize("host", HOSTS)
-def test_a_curve_that_a_host_cannot_carry_is_refused(host):
-    curve = {"material.young_modulus": {"initial": "60 kPa", "growth": "0.02 /min"}}
-    with pytest.raises(InputError, match="young_modulus: an export cannot carry this curve"):
-        export_case(quick(changes=curve), host, Path("out"))
-    assert not Path("out").exists()

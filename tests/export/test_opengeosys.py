@@ -10,14 +10,18 @@ from buildability.export.hosts import export_case
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
 from support import opengeosys, tfel
-from support.cases import bundled, law, random_strains, step
+from support.cases import CURVES, bundled, law, random_strains, step
 from support.generic import GenericPoint
 
 
-@pytest.mark.parametrize("library", ["native", pytest.param("mfront", marks=tfel.needs_mfront)])
+@pytest.mark.parametrize(
+    "library", ["native", pytest.param("mfront", marks=tfel.needs_mfront), *CURVES]
+)
 @pytest.mark.parametrize("dimension", [3, 2])
 def test_a_triaxial_test_with_hardening_and_ageing_matches_the_point_driver(dimension, library):
-    case = bundled("cylinder-mohr-coulomb", {"material.dilatancy_angle": "12 deg"})
+    case = bundled(
+        "cylinder-mohr-coulomb", {"material.dilatancy_angle": "12 deg"} | CURVES.get(library, {})
+    )
     export_case(case, "opengeosys", Path())
     if library == "mfront":
         shutil.copy(tfel.mfront_library("SmoothedMohrCoulomb"), "libBuildabilityNative.so")

@@ -1,5 +1,6 @@
 """The single-file UMAT, called from Fortran with Abaqus's argument list."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,8 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from buildability.arrays import MANDEL
-from buildability.export.hosts import umat_source
-from support.cases import law, step
+from buildability.export.hosts import export_case, umat_source
+from buildability.material.backends import open_backend
+from support.cases import CURVES, law, quick, step
 
 pytestmark = pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
 
@@ -35,11 +37,11 @@ def run(caller, header, properties, rows):
     return subprocess.run([caller], input=text + "\n", capture_output=True, text=True)
 
 
-def call(caller, material, strain, stress, pnewdt=1e36):
+def call(caller, material, strain, stress, pnewdt=1e36, state=None, time=60.0, nlgeom=0):
     size, states = len(strain), material.state_size
     properties = material.behaviour.properties.values()
-    row = [pnewdt, 60.0, *strain, *stress, *[0.0] * states]
-    output = run(caller, [3, size, states, len(properties)], properties, [row]).stdout
+    row = [pnewdt, time, *strain, *stress, *(np.zeros(states) if state is None else state)]
+    output = run(caller, [3, size, states, len(properties), nlgeom], properties, [row]).stdout
     head, stress, state, tangent = np.split(
         np.array(output.split(), float), np.cumsum([3, size, states])
     )
@@ -104,6 +106,7 @@ def test_a_failure_asks_for_a_cut_back_and_changes_nothing(caller, sent):
     ("header", "order", "message"),
     [
         ([3, 6, 2, 13], 1, "NPROPS must be"),
+        ([3, 6, 2, 11], 1, "must be the number of a file of ageing curves"),
         ([3, 6, 1, 14], 1, "too few state variables"),
         ([2, 3, 2, 14], 1, "plane stress"),
         ([3, 6, 2, 14], -1, "out of bounds or out of order"),
@@ -112,5 +115,53 @@ def test_a_failure_asks_for_a_cut_back_and_changes_nothing(caller, sent):
 def test_a_wrong_deck_stops_with_a_message(caller, header, order, message):
     _, size, states, count = header
     properties = list(law().behaviour.properties.values())[::order][:count]
-    stopped = run(caller, header, properties, [[1.0, 1.0, *[0.0] * (2 * size + states)]])
+    stopped = run(caller, [*header, 0], properties, [[1.0, 1.0, *[0.0] * (2 * size + states)]])
     assert stopped.returncode != 0 and message in stopped.stderr
+
+
+@pytest.mark.parametrize("sent", [1e36, -1.0], ids=["abaqus", "calculix"])
+@pytest.mark.parametrize("name", ["cylinder-mohr-coulomb", "cylinder-von-mises"])
+def test_at_rest_a_yielding_point_has_the_tangent_of_further_loading(caller, name, sent):
+    material = law(name)
+    start = call(caller, material, STRAIN, STRESS, sent)
+    rest, further = (
+        call(caller, material, share * STRAIN, start.stress, sent, start.state, time)
+        for share, time in ((0, 10.0), (1e-7, 0.0))
+    )
+    assert further.state[0] > start.state[0] > 0
+    assert np.linalg.norm(rest.tangent - further.tangent) < 0.01 * np.linalg.norm(further.tangent)
+
+
+def test_under_nlgeom_the_tangent_is_that_of_the_kirchhoff_stress(caller):
+    material = law(DilatancyAngle=5.0)
+
+    def kirchhoff(nudge):
+        return np.exp(nudge[:3].sum()) * call(caller, material, STRAIN + nudge, STRESS).stress
+
+    slopes = np.transpose([(kirchhoff(d) - kirchhoff(-d)) / 2e-7 for d in 1e-7 * np.eye(6)])
+    large = call(caller, material, STRAIN, STRESS, nlgeom=1).tangent
+    np.testing.assert_allclose(large, slopes, atol=1.0)
+    assert (
+        np.abs(call(caller, material, STRAIN, STRESS, -1.0, nlgeom=1).tangent - large).max() > 1e3
+    )
+
+
+def test_the_environment_file_builds_a_umat_that_holds_its_curves(tmp_path):
+    case = quick(changes=CURVES["table"] | {"printing.layers": 3})
+    assert "not been run in Abaqus" in export_case(case, "abaqus", Path()).advice
+    settings = {}
+    exec(Path("abaqus_v6.env").read_text(), settings)
+    subprocess.run(
+        [*(w.replace("%I", ".") for w in settings["compile_cpp"]), "umat.cpp"], check=True
+    )
+    link = " ".join(settings["link_sl"]).replace("%U", "libuser.so").replace("%F", "umat.o")
+    subprocess.run(re.sub("%[EALB]", "", link).split(), check=True)
+    source = Path(__file__).with_name("caller.f90")
+    subprocess.run(["gfortran", source, "libuser.so", "-Wl,-rpath,.", "-o", "caller"], check=True)
+
+    constants = re.findall(r"CONSTANTS=15\n([^*]+)", Path("material.inp").read_text())[0]
+    rows = [[1e36, 400.0, *STRAIN, *STRESS, 0, 0]]
+    output = run("./caller", [3, 6, 2, 15, 0], constants.replace(",", " ").split(), rows).stdout
+    material = open_backend(case.material.as_behaviour(), "native")
+    expected = step(material, STRAIN / MANDEL, STRESS * MANDEL, time=400.0).stress[0] / MANDEL
+    np.testing.assert_allclose(np.array(output.split()[3:9], float), expected, rtol=1e-8)

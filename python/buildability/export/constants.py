@@ -3,9 +3,13 @@
 import unicodedata
 from dataclasses import dataclass
 
+from buildability.ageing import Linear
 from buildability.case.fields import Refusal
 from buildability.case.load import Case
-from buildability.case.materials import UserLaw
+from buildability.case.materials import UserLaw, property_name
+from buildability.export.curves import Curves, Factor
+from buildability.material.mfront import built_in_source
+from buildability.material.native import state_names
 
 UNITS = "Units: m, kg, s and Pa. Angles are in degrees, and ageing rates are per second."
 
@@ -18,6 +22,7 @@ class Constants:
     state: tuple[str, ...]
     density: float
     symmetric: bool
+    curves: Curves | None
 
     @classmethod
     def of(cls, case: Case) -> "Constants":
@@ -28,20 +33,41 @@ class Constants:
                 "only the built-in laws are exported; build your own behaviour for the host "
                 "with `mfront --obuild --interface=...`",
             )
-        behaviour, values = mix.as_behaviour(), {}
-        keys = {key.replace("_", ""): key for key in mix.curves()}
-        for name, value in behaviour.properties.items():
-            if callable(value):
-                raise Refusal(
-                    f"material.{keys[name.lower()]}",
-                    "an export cannot carry this curve: other codes get linear ageing only. "
-                    "Give { initial, rate }",
-                )
-            values[name] = value
-        state = ("HardeningVariable", "Age") if "HardeningRate" in values else ("Age",)
+        factors = {
+            property_name(key): Factor.of(curve)
+            for key, curve in mix.curves().items()
+            if not isinstance(curve, Linear)
+        }
+        behaviour = mix.as_behaviour()
+        values = {
+            name: factors[name].reference if callable(value) else value
+            for name, value in behaviour.properties.items()
+        }
         return cls(
-            _inert(case.title), mix.behaviour, values, state, mix.density, behaviour.symmetric
+            _inert(case.title),
+            mix.behaviour,
+            values,
+            state_names(mix.behaviour),
+            mix.density,
+            behaviour.symmetric,
+            Curves(factors) if factors else None,
         )
+
+    @property
+    def for_our_libraries(self) -> dict[str, float]:
+        return self.values | ({"AgeingCurves": self.curves.number} if self.curves else {})
+
+    @property
+    def curve_files(self) -> dict[str, str]:
+        return {self.curves.file: self.curves.text} if self.curves else {}
+
+    def mfront(self) -> tuple[str, str]:
+        """The behaviour's name, and its file. It takes `values`."""
+        source = built_in_source(self.behaviour).read_text()
+        if not self.curves:
+            return self.behaviour, source
+        name = f"{self.behaviour}{self.curves.number}"
+        return name, self.curves.written_into(source, name)
 
 
 def _inert(text: str) -> str:

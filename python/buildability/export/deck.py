@@ -1,70 +1,100 @@
 """A staged input deck, in the dialect of Abaqus or of CalculiX."""
 
+import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import batched
 
 import numpy as np
 
-from buildability.case.materials import GRAVITY
 from buildability.export.constants import UNITS, Constants, number
-from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, hexahedron_order
-from buildability.toolpath.schedule import PAUSE
+from buildability.export.seed import SIZE, Seeded
+from buildability.export.stages import Stage, equations, stages
+from buildability.geometry.mesh import PrintMesh, hexahedron_order
 
 # In CalculiX the name says which library to load, and in which convention to call it.
 _MATERIAL_NAMES = {"abaqus": "BUILDABILITY", "calculix": "@ABAQUSNL_BUILDABILITY"}
+# A stop is read as a collapse, so the host must not give up on iterations that are only slow.
+_PATIENCE = ["*CONTROLS, PARAMETERS=TIME INCREMENTATION", "8, 20, 9, 40, 30, 8"]
+_SIGNS = {
+    "abaqus": "model.msg warns of negative eigenvalues in an increment that converges, ",
+    "calculix": "",
+}
+
+
+def how_to_read(host: str, limit: float) -> str:
+    return (
+        f"The collapse is the first layer in which {_SIGNS[host]}a node in model.dat has moved "
+        f"sideways by {1e3 * limit:.3g} mm, the node that has moved most swings to the other side, "
+        "or the job stops for want of equilibrium. Finishing proves nothing: a host can "
+        "follow a branch that is not stable, and the mesh is seeded, by "
+        f"{100 * SIZE:g} % of a bead's width, with one buckling mode only."
+    )
 
 
 def material_block(constants: Constants, host: str) -> str:
     unsymmetric = ", UNSYMM" if host == "abaqus" and not constants.symmetric else ""
+    values, state = constants.for_our_libraries, constants.state
+    if host == "calculix":
+        state += ("the step in which it is born, or zero",)
     lines = [
         f"** {constants.behaviour}. {UNITS}",
-        *(f"** Constant {index}: {name}" for index, name in enumerate(constants.values, 1)),
-        *(f"** State variable {index}: {name}" for index, name in enumerate(constants.state, 1)),
+        *(f"** Constant {index}: {name}" for index, name in enumerate(values, 1)),
+        *(f"** The factors in {file} age these constants." for file in constants.curve_files),
+        *(f"** State variable {index}: {name}" for index, name in enumerate(state, 1)),
         f"*MATERIAL, NAME={_MATERIAL_NAMES[host]}",
-        f"*USER MATERIAL, CONSTANTS={len(constants.values)}{unsymmetric}",
-        *_rows(map(number, constants.values.values())),
+        f"*USER MATERIAL, CONSTANTS={len(values)}{unsymmetric}",
+        *_rows(map(number, values.values())),
         "*DEPVAR",
-        str(len(constants.state)),
+        str(len(state)),
         "*DENSITY",
         number(constants.density),
     ]
     return "\n".join(lines) + "\n"
 
 
-def staged_deck(mesh: PrintMesh, constants: Constants, host: str, steps_per_layer: int) -> str:
-    """The mesh must have one layer to a cell."""
-    layers = np.unique(mesh.first_layer).tolist()
+def staged_deck(
+    seeded: Seeded, constants: Constants, host: str, steps_per_layer: int, limit: float
+) -> str:
+    """The mesh must have one layer to a cell. `limit` is the movement that counts as failure."""
+    mesh = seeded.mesh
+    staged = stages(mesh)
+    layers = [stage.layer for stage in staged]
     lines = [
         f"** Case: {constants.title}",
         f"** {UNITS}",
+        *(f"** {line}" for line in textwrap.wrap(f"{how_to_read(host, limit)} {seeded.words}", 90)),
+        f"** Limit of sideways movement: {number(limit)}",
         "*HEADING",
         "Concrete printed layer by layer",
         *_mesh(mesh, layers),
+        *_watched(seeded, layers),
         *_equations(mesh),
         "*INCLUDE, INPUT=material.inp",
         f"*SOLID SECTION, ELSET=PRINT, MATERIAL={_MATERIAL_NAMES[host]}",
+        *(_births(mesh, staged, len(constants.state)) if host == "calculix" else ()),
         "*BOUNDARY",
         "BASE, 1, 3",
     ]
     options = "NLGEOM, INC=1000"
     if host == "abaqus" and not constants.symmetric:
         options += ", UNSYMM=YES"
-    schedule, volumes = mesh.schedule, cell_volumes(mesh.nodes, mesh.cells)
-    ends = [*schedule.births[layers[1:]], schedule.duration]
-    for layer, end in zip(layers, ends):
-        printing = schedule.time(layer + 1) - schedule.births[layer]
-        wait = end - schedule.time(layer + 1)
-        paused = wait > PAUSE * printing
-        lines += [f"** Layer {layer + 1}", f"*STEP, {options}"]
-        lines += _static(printing if paused else printing + wait, steps_per_layer)
-        lines += _activation(layer, layers)
-        own = mesh.first_layer == layer
-        gravity = GRAVITY * float(np.average(mesh.weight_factor[own], weights=volumes[own]))
-        lines += ["*DLOAD", f"{_set(layer)}, GRAV, {number(gravity)}, 0., 0., -1."]
-        lines += [*_output(host), "*END STEP"]
-        if paused:
-            lines += ["** Pause", f"*STEP, {options}", *_static(wait, 1), "*END STEP"]
+    for layer, start, printing, pause, gravity in staged:
+        lines += [f"** Layer {layer + 1}, from {number(start)} s for {number(printing)} s"]
+        lines += [f"*STEP, {options}", *_static(printing, steps_per_layer)]
+        lines += _PATIENCE if layer == layers[0] else []
+        lines += _activation(layer, layers) if host == "abaqus" else []
+        lines += ["*DLOAD", _weight(layer, gravity)]
+        if host == "calculix" and layer == layers[0]:
+            # A load that is new in a later step may get another's as its start, and so no ramp.
+            lines += [_weight(later, 0) for later in layers[1:]]
+        lines += [*_output(host, layer), "*END STEP"]
+        if pause > 0:
+            lines += ["** Pause", f"*STEP, {options}", *_static(pause, 1), "*END STEP"]
     return "\n".join(lines) + "\n"
+
+
+def _weight(layer: int, gravity: float) -> str:
+    return f"{_set(layer)}, GRAV, {number(gravity)}, 0., 0., -1."
 
 
 def _set(layer: int) -> str:
@@ -93,24 +123,32 @@ def _mesh(mesh: PrintMesh, layers: list[int]) -> Iterator[str]:
     yield from _rows(np.flatnonzero(mesh.on_bed) + 1)
 
 
+def _watched(seeded: Seeded, layers: list[int]) -> Iterator[str]:
+    """For each layer, a set of nodes that are printed by then."""
+    for index, layer in enumerate(layers):
+        yield f"*NSET, NSET=WATCH{layer + 1}"
+        yield from [f"WATCH{layers[index - 1] + 1}"] if index else []
+        yield from _rows(seeded.watched(layer) + 1)
+
+
 def _equations(mesh: PrintMesh) -> Iterator[str]:
-    """The ties, node by node. Abaqus wants a node's equation after those in which it leads."""
-    if not (ties := mesh.ties):
-        return
-    held = np.flatnonzero(
-        np.isin(ties.holds, (Ties.BONDED, Ties.RESTING)) & ~mesh.on_bed[ties.followers]
-    )
-    yield "*EQUATION"
-    for row in held[::-1].tolist():
-        entries = slice(*ties.leads.indptr[row : row + 2])
-        terms = [
-            (ties.followers[row], 1.0),
-            *zip(ties.leads.indices[entries], -ties.leads.data[entries]),
-        ]
-        for direction in (3,) if ties.holds[row] == Ties.RESTING else (1, 2, 3):
-            yield str(len(terms))
-            for line in batched(terms, 3):
-                yield ", ".join(f"{node + 1}, {direction}, {number(share)}" for node, share in line)
+    for index, (nodes, shares, axes) in enumerate(equations(mesh)):
+        yield from [] if index else ["*EQUATION"]
+        for axis in axes:
+            yield str(len(nodes))
+            for line in batched(zip(nodes, shares), 3):
+                yield ", ".join(f"{node + 1}, {axis + 1}, {number(share)}" for node, share in line)
+
+
+def _births(mesh: PrintMesh, staged: list[Stage], state_size: int) -> Iterator[str]:
+    """The UMAT keeps a layer limp until its step."""
+    yield "*INITIAL CONDITIONS, TYPE=SOLUTION"
+    step, points = 1, 8 if mesh.cells.shape[1] == 8 else 27
+    for stage in staged:
+        state = f"{'0, ' * state_size}{step}"
+        for cell in np.flatnonzero(mesh.first_layer == stage.layer).tolist():
+            yield from (f"{cell + 1}, {point + 1}, {state}" for point in range(points))
+        step += 1 + (stage.pause > 0)
 
 
 def _static(duration: float, increments: int) -> list[str]:
@@ -125,8 +163,9 @@ def _activation(layer: int, layers: list[int]) -> list[str]:
     return ["*MODEL CHANGE, TYPE=ELEMENT, REMOVE", *unborn] if unborn else []
 
 
-def _output(host: str) -> list[str]:
+def _output(host: str, layer: int) -> list[str]:
+    watch = [f"*NODE PRINT, NSET=WATCH{layer + 1}, FREQUENCY=1", "U"]
     if host == "calculix":
-        # A frequency that no step reaches writes only each step's end.
-        return ["*NODE FILE, FREQUENCY=9999", "U", "*EL FILE, FREQUENCY=9999", "S, SDV"]
-    return ["*OUTPUT, FIELD, NUMBER INTERVAL=1", "*NODE OUTPUT", "U", "*ELEMENT OUTPUT", "S, SDV"]
+        return [*watch, "*NODE FILE", "U", "*EL FILE", "S, SDV"]
+    fields = ["*OUTPUT, FIELD, NUMBER INTERVAL=1", "*NODE OUTPUT", "U", "*ELEMENT OUTPUT", "S, SDV"]
+    return [*watch, *fields]

@@ -10,10 +10,11 @@ from buildability.case.fields import plain_word
 from buildability.case.load import Case, blaming
 from buildability.errors import InputError
 from buildability.export.constants import UNITS, Constants, number
-from buildability.export.deck import material_block, staged_deck
+from buildability.export.curves import Curves
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import build_mesh
-from buildability.material.mfront import built_in_source
+from buildability.geometry.mesh import PrintMesh
+from buildability.solver.history import Limits
 
 
 class Export(NamedTuple):
@@ -36,7 +37,7 @@ def export_case(case: Case, host: str, folder: Path) -> Export:
     return export
 
 
-def umat_source() -> str:
+def umat_source(curves: Curves | None = None) -> str:
     """The UMAT with its headers written into it, for `abaqus user=`."""
     folder, seen = machine.data_folder("behaviours") / "native", set()
 
@@ -47,80 +48,98 @@ def umat_source() -> str:
         text = (folder / name).read_text().replace("#pragma once\n", "")
         return re.sub(r'#include "(.+)"\n', lambda match: inline(match[1]), text)
 
-    return "// Written by `buildability export`. It needs C++11 and nothing else.\n" + inline(
-        "umat.cpp"
-    )
+    head = "// Written by `buildability export`. It needs C++11 and nothing else.\n"
+    if curves:
+        lines = "".join(f' \\\n  "{line}\\n"' for line in curves.text.splitlines())
+        head += f'#define BUILDABILITY_CURVES_FILE "{curves.file}"\n'
+        head += f"#define BUILDABILITY_CURVES_TEXT{lines}\n"
+    return head + inline("umat.cpp")
+
+
+def _layered_mesh(case: Case) -> tuple[PrintMesh, tuple[str, ...]]:
+    """With a cell for each layer, and its warnings."""
+    # No host has a plain 27-node brick that the others have too.
+    element = "hex20" if case.mesh.element == "hex27" else case.mesh.element
+    mesh = build_mesh(case.with_changes({"solver.steps_per_layer": 1, "mesh.element": element}))
+    swapped = ("hex27 is exported with 20 nodes.",) if element != case.mesh.element else ()
+    return mesh, (*mesh.warnings, *case.material.warnings, *swapped)
+
+
+def _increments(case: Case) -> int:
+    return case.solver.steps_per_layer or 2
 
 
 def _staged(case: Case, constants: Constants, host: str, extra: Export) -> Export:
-    increments = case.solver.steps_per_layer or 2
-    # Fixed steps give each layer its own cells. Neither host has a plain 27-node brick.
-    element = "hex20" if case.mesh.element == "hex27" else case.mesh.element
-    mesh = build_mesh(case.with_changes({"solver.steps_per_layer": 1, "mesh.element": element}))
+    mesh, warnings = _layered_mesh(case)
+
+    # Only now, so that bad input is refused before the slow imports.
+    from buildability.export.deck import how_to_read, material_block, staged_deck
+    from buildability.export.seed import seeded
+
+    bent, limit = seeded(case, mesh), Limits.of(mesh, case.solver.deformation_limit).sideways
     files = {
-        "model.inp": staged_deck(mesh, constants, host, increments),
+        "model.inp": staged_deck(bent, constants, host, _increments(case), limit),
         "material.inp": material_block(constants, host),
     }
-    swapped = ("hex27 is exported as C3D20.",) if element != case.mesh.element else ()
-    return Export(
-        extra.files | files, extra.advice, (*mesh.warnings, *case.material.warnings, *swapped)
-    )
+    advice = f"{extra.advice}\n{how_to_read(host, limit)} {bent.words}"
+    return Export(extra.files | files, advice, (*warnings, *bent.warnings))
 
 
 def _abaqus(case: Case, constants: Constants) -> Export:
-    advice = "In that folder, run: abaqus job=model user=umat.cpp"
-    return _staged(case, constants, "abaqus", Export({"umat.cpp": umat_source()}, advice))
+    advice = (
+        "In that folder, run: abaqus job=model user=umat.cpp\n"
+        "This has not been run in Abaqus, and nor has abaqus_v6.env, which links it with g++."
+    )
+    files: dict[str, str | bytes] = {
+        "umat.cpp": umat_source(constants.curves),
+        "abaqus_v6.env": _template("abaqus_v6.env"),
+    }
+    return _staged(case, constants, "abaqus", Export(files, advice))
 
 
 def _calculix(case: Case, constants: Constants) -> Export:
     library = machine.library_path("BUILDABILITY")
     advice = (
-        "In that folder, run: LD_LIBRARY_PATH=. ccx model\n"
+        "In that folder, run: LD_LIBRARY_PATH=. ccx model; python3 collapse.py\n"
         "This needs a CalculiX built with external behaviours. Debian's binary is not: "
         "it finishes with zero stress and no error."
     )
-    return _staged(
-        case, constants, "calculix", Export({library.name: library.read_bytes()}, advice)
-    )
-
-
-def _code_aster(_: Case, constants: Constants) -> Export:
-    name, values = constants.behaviour, constants.values
-    coefficients = "".join(f"            {value!r},  # {key}\n" for key, value in values.items())
-    symmetry = "" if constants.symmetric else ', SYME_MATR_TANG="NON"'
-    block = f"""\
-# Case: {constants.title}
-# {UNITS}
-# Give {name}.mfront to the study as logical unit 38.
-law = CREA_LIB_MFRONT(NOM_COMPOR="{name}", UNITE_MFRONT=38)
-
-concrete = DEFI_MATERIAU(
-    ELAS=_F(E={values["YoungModulus"]!r}, NU={values["PoissonRatio"]!r}, RHO={constants.density!r}),
-    MFRONT=_F(
-        LISTE_COEF=(
-{coefficients}        )
-    ),
-)
-
-# Pass this to STAT_NON_LINE as COMPORTEMENT. Its instants are seconds, and age the material.
-behaviour = _F(RELATION="MFRONT", COMPOR_MFRONT=law{symmetry})
-"""
     files: dict[str, str | bytes] = {
-        "material.comm": block,
-        f"{name}.mfront": built_in_source(name).read_text(),
+        library.name: library.read_bytes(),
+        "collapse.py": _template("collapse.py"),
+        **constants.curve_files,
     }
-    return Export(files, f"Paste material.comm into your study, with {name}.mfront as unit 38.")
+    return _staged(case, constants, "calculix", Export(files, advice))
+
+
+def _template(name: str) -> str:
+    return Path(__file__).with_name(name).read_text()
+
+
+def _code_aster(case: Case, constants: Constants) -> Export:
+    mesh, warnings = _layered_mesh(case)
+
+    from buildability.export import aster
+
+    limit = Limits.of(mesh, case.solver.deformation_limit).sideways
+    files = aster.study(mesh, constants, _increments(case), limit)
+    advice = (
+        "In that folder, run: run_aster study.export\n"
+        "This has not been run in Code_Aster. For a study of your own, take material.comm.\n"
+        f"{aster.how_to_read(limit)}"
+    )
+    return Export(files, advice, warnings)
 
 
 def _opengeosys(_: Case, constants: Constants) -> Export:
-    library = machine.library_path("BuildabilityNative")
+    library, values = machine.library_path("BuildabilityNative"), constants.for_our_libraries
     properties = "".join(
-        f'    <material_property name="{name}" parameter="{name}"/>\n' for name in constants.values
+        f'    <material_property name="{name}" parameter="{name}"/>\n' for name in values
     )
     parameters = "".join(
         f"<parameter><name>{name}</name><type>Constant</type>"
         f"<value>{number(value)}</value></parameter>\n"
-        for name, value in constants.values.items()
+        for name, value in values.items()
     )
     block = f"""\
 <!-- Case: {constants.title} -->
@@ -130,7 +149,7 @@ def _opengeosys(_: Case, constants: Constants) -> Export:
 <!-- Into the process: -->
 <constitutive_relation>
   <type>MFront</type>
-  <behaviour>{constants.behaviour}</behaviour>
+  <behaviour>{constants.behaviour}{"WithCurves" if constants.curves else ""}</behaviour>
   <library path_is_relative_to_prj_file="true">{library.name}</library>
   <material_properties>
 {properties}  </material_properties>
@@ -138,8 +157,11 @@ def _opengeosys(_: Case, constants: Constants) -> Export:
 
 <!-- Into the parameters: -->
 {parameters}"""
-    advice = f"Paste material.xml into your project file, and keep {library.name} beside that."
-    return Export({"material.xml": block, library.name: library.read_bytes()}, advice)
+    needed: dict[str, str | bytes] = {library.name: library.read_bytes(), **constants.curve_files}
+    advice = (
+        f"Paste material.xml into your project file, and keep {' and '.join(needed)} beside that."
+    )
+    return Export({"material.xml": block} | needed, advice)
 
 
 _HOSTS: dict[str, Callable[[Case, Constants], Export]] = {

@@ -1,0 +1,78 @@
+"""Bends a mesh a little into our buckling mode, so that another code's print can fall too."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from buildability.analysis.simulation import run_alone
+from buildability.arrays import Floats, Integers
+from buildability.case.load import Case
+from buildability.errors import AnalysisError
+from buildability.geometry.build import mesher_for
+from buildability.geometry.locate import interpolation, nearest_cells
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.result import Result, frame_at, spoken_layer
+
+# In bead widths. Much less, and a host's increment can step across the collapse. Much more, and a
+# wall that yields falls early.
+SIZE = 0.01
+_WATCHED_IN_A_LAYER = 8
+
+
+@dataclass(frozen=True)
+class Seeded:
+    mesh: PrintMesh
+    shape: Floats  # of the seed, with a largest movement of one
+    movement: Floats  # ours, at the collapse or at the end
+    words: str  # what we found
+    warnings: tuple[str, ...] = ()
+
+    def watched(self, layer: int) -> Integers:
+        """Some nodes that are born with this layer: evenly spread, and those that move most."""
+        nodes = np.flatnonzero(self.mesh.births == layer)
+        most = [
+            np.hypot(*field[nodes, :2].T).argmax()
+            for field in ((self.shape, self.movement) if len(nodes) else ())
+        ]
+        return np.union1d(nodes[:: len(nodes) // _WATCHED_IN_A_LAYER + 1], nodes[most])
+
+
+def seeded(case: Case, mesh: PrintMesh) -> Seeded:
+    """`mesh` need not be the one that the case itself runs on."""
+    try:
+        result = run_alone(case, mesher_for(case))
+    except AnalysisError as error:
+        cause = f"Our own run failed ({error}), so the deck is seeded with a plain lean."
+        return _bent(mesh, _lean(mesh), 0 * mesh.nodes, "Our own run gave no verdict.", (cause,))
+    words = (
+        "In our own run, the print stands."
+        if result.critical_layer is None
+        else f"In our own run, the print fails at layer {spoken_layer(result.critical_layer)}."
+    )
+    if not result._frames:
+        return _bent(mesh, _lean(mesh), 0 * mesh.nodes, words)
+    frame, source = frame_at(result._frames, _weakest_layer(result)), result._mesh
+    cells, places, _ = nearest_cells(source.nodes, source.cells, mesh.nodes)
+    onto = interpolation(source.cells[cells], places, len(source.nodes))
+    mode, movement = onto @ frame.mode, onto @ frame.displacement
+    # Against the way that the print leans by itself, a seed would prop it up.
+    mode *= -1 if np.vdot(mode[:, :2], movement[:, :2]) < 0 else 1
+    return _bent(mesh, mode if mode.any() else _lean(mesh), movement, words)
+
+
+def _weakest_layer(result: Result) -> float:
+    weakest = min(result.history, key=lambda step: step.load_factor or np.inf)
+    return result.critical_layer or weakest.layer
+
+
+def _lean(mesh: PrintMesh) -> Floats:
+    return mesh.levels[:, None] ** 2 * np.array([1.0, 1.0, 0.0])
+
+
+def _bent(
+    mesh: PrintMesh, shape: Floats, movement: Floats, words: str, warnings: tuple[str, ...] = ()
+) -> Seeded:
+    shape = shape * ~mesh.on_bed[:, None]
+    shape /= np.linalg.norm(shape, axis=1).max()
+    bent = replace(mesh, nodes=mesh.nodes + SIZE * mesh.bead_width * shape)
+    return Seeded(bent, shape, movement, words, warnings)

@@ -1,0 +1,131 @@
+"""The exported study against Code_Aster's own catalogue, and its mesh in the MED library."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from buildability import load_case
+from buildability.export.hosts import export_case
+from support.cases import CASES, INPUTS, bundled, quick
+
+# The folder that holds the package code_aster, with its Cata.
+CATALOGUE = os.environ.get("BUILDABILITY_ASTER_CATALOGUE")
+needs_catalogue = pytest.mark.skipif(
+    not CATALOGUE, reason="BUILDABILITY_ASTER_CATALOGUE does not name Code_Aster's catalogue"
+)
+TABLE = {"material.young_modulus": {"ages": ["0 s", "1 h"], "values": ["60 kPa", "900 kPa"]}}
+PRINTS = {
+    "elastic": lambda: bundled("wall-elastic", {"printing.layers": 4}),
+    "von-mises": lambda: quick("cylinder-von-mises", {"printing.layers": 4} | TABLE),
+    "mohr-coulomb": lambda: quick(changes={"material.dilatancy_angle": "5 deg"}),
+    "tied": lambda: load_case(
+        INPUTS / "toolpaths" / "opening.gcode",
+        {"printing.bead_width": "40 mm"},
+        mix=CASES / "vase.toml",
+    ),
+}
+
+
+def checked(commands):
+    Path("check.py").write_text(
+        f"from code_aster.Cata.Commands import *\nfrom code_aster.Cata.Syntax import _F\n{commands}"
+    )
+    environment = os.environ | {"PYTHONPATH": CATALOGUE, "PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.run(
+        [sys.executable, "check.py"], env=environment, capture_output=True, text=True
+    )
+
+
+@needs_catalogue
+@pytest.mark.parametrize("name", PRINTS)
+def test_the_study_and_the_block_pass_the_catalogue(name):
+    export_case(PRINTS[name](), "code-aster", Path())
+    use = """
+mesh = LIRE_MAILLAGE(FORMAT="MED")
+model = AFFE_MODELE(MAILLAGE=mesh, AFFE=_F(TOUT="OUI", PHENOMENE="MECANIQUE", MODELISATION="3D"))
+STAT_NON_LINE(
+    MODELE=model,
+    CHAM_MATER=AFFE_MATERIAU(MAILLAGE=mesh, AFFE=layers_by_age(3)),
+    INCREMENT=_F(LIST_INST=DEFI_LIST_REEL(VALE=(0.0, 1.0))),
+    COMPORTEMENT=behaviour,
+    CRIT_STAB=stability,
+)"""
+    for commands in (Path("study.comm").read_text(), Path("material.comm").read_text() + use):
+        assert (run := checked(commands)).returncode == 0, run.stderr[-1500:]
+
+
+@needs_catalogue
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("GDEF_LOG", "GDEF_LOGG"), ("CRIT_STAB=", "CRIT_STABB="), ("MODELE=model", "MODELE=mesh")],
+)
+def test_a_planted_error_fails_the_catalogue(right, wrong):
+    export_case(PRINTS["elastic"](), "code-aster", Path())
+    run = checked(Path("study.comm").read_text().replace(right, wrong))
+    assert run.returncode and "CheckerError" in run.stderr
+
+
+def tables():
+    text, found = Path("study.comm").read_text(), {}
+    exec(text[text.index("LAYERS = ") : text.index("mesh = LIRE")], found)
+    return found["LAYERS"], found["TIES"]
+
+
+@pytest.mark.parametrize("name", PRINTS)
+def test_the_med_library_reads_positive_cells_in_a_group_for_each_layer(name):
+    med = pytest.importorskip("medcoupling")
+    case = PRINTS[name]()
+    export_case(case, "code-aster", Path())
+    mesh, (layers, ties) = med.MEDFileUMesh("mesh.med"), tables()
+    assert set(mesh.getGroupsOnSpecifiedLev(0)) == {layer["group"] for layer in layers}
+    assert sum(len(mesh.getGroupArr(0, each["group"])) for each in layers) == mesh.getSizeAtLevel(0)
+    nodes, height = mesh.getCoords().toNumPyArray(), 0.01 if name == "tied" else None
+    height = height or case.printing.layer_height
+    for index, layer in enumerate(layers):
+        cells = mesh.getGroup(0, layer["group"])
+        assert cells.getMeasureField(False).getArray().getMinValueInArray() > 0
+        levels = nodes[cells.computeFetchedNodeIds().getValues(), 2] / height
+        assert (levels.min(), levels.max()) == pytest.approx((index, index + 1))
+    assert mesh.getGroupArr(1, "BASE").getValues() == np.flatnonzero(nodes[:, 2] == 0).tolist()
+
+    # Each mid-side node lies by the middle of the edge that MED takes it for.
+    edges = mesh[0].explodeIntoEdges()[0].getNodalConnectivity().toNumPyArray()
+    if name != "elastic":
+        start, end, middle = nodes[edges.reshape(-1, 4)[:, 1:].T]
+        apart = np.linalg.norm((start + end) / 2 - middle, axis=1)
+        assert (apart < 0.2 * np.linalg.norm(end - start, axis=1)).all()
+
+    assert bool(ties) == (name == "tied")
+    for names, shares, _ in (tie for each in ties.values() for tie in each):
+        places = nodes[[int(mesh.getGroupArr(1, each)) for each in names]]
+        assert np.abs(shares @ places).max() < 0.02
+
+
+def test_the_export_file_names_the_files_and_the_layers_carry_the_prints_weight():
+    files = export_case(case := quick(changes=TABLE), "code-aster", Path()).files
+    lines = [line.split() for line in files["study.export"].splitlines()]
+    assert {line[2] for line in lines if line[3:4] == ["D"]} == set(files) - {
+        "study.export",
+        "material.comm",
+    }
+    layers, _ = tables()
+    assert [layer["start"] for layer in layers] == pytest.approx(9.6 * np.arange(30))
+    assert [layer["weight"] for layer in layers] == pytest.approx(
+        [9.81 * case.material.density] * 30
+    )
+
+
+def test_the_block_has_the_constants_in_order_and_each_layer_its_own_age():
+    case = quick(changes={"material.dilatancy_angle": "5 deg", "material.initial_age": "60 s"})
+    export_case(case, "Code_Aster", Path())
+    block = dict.fromkeys(("_F", "CREA_LIB_MFRONT", "DEFI_MATERIAU"), dict)
+    exec(Path("material.comm").read_text(), block)
+    expected = tuple(case.material.as_behaviour().properties.values())
+    assert block["concrete"]["MFRONT"]["LISTE_COEF"] == expected
+    assert block["behaviour"].items() > {"SYME_MATR_TANG": "NON", "DEFORMATION": "GDEF_LOG"}.items()
+    ages = [each["MATER"]["MFRONT"]["LISTE_COEF"][-1] for each in block["layers_by_age"](3)]
+    assert ages == pytest.approx([79.2, 69.6, 60])
+    assert "@Behaviour SmoothedMohrCoulomb;" in Path("SmoothedMohrCoulomb.mfront").read_text()
