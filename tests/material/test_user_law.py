@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from buildability import InputError, machine, simulate
+from buildability import InputError, machine, simulate, sweep
 from buildability.material import mfront
 from buildability.material.backends import mgis_problem, open_backend
 from buildability.material.interface import Behaviour
@@ -23,6 +23,22 @@ young.setGlossaryName("YoungModulus");
 nu.setGlossaryName("PoissonRatio");
 @Integrator {}
 """
+
+
+# All its values are parameters, as a brick makes them.
+BRICKS = """
+@DSL Implicit;
+@Library Site;
+@Material Mortar;
+@Behaviour Mises;
+@ModellingHypothesis Tridimensional;
+@Epsilon 1e-14;
+@Brick StandardElastoViscoPlasticity {
+  stress_potential: "Hooke" {young_modulus: 200e9, poisson_ratio: 0.3},
+  inelastic_flow: "Plastic" {criterion: "Mises", isotropic_hardening: "Linear" {R0: 2e8, H: 1e9}}
+};
+"""
+SOFT = {"YoungModulus": "78 kPa", "ihr_R0_": "3 kPa", "ihr_H_": "20 kPa"}
 
 
 def own(entries):
@@ -69,10 +85,108 @@ def test_an_edit_to_the_source_is_never_ignored():
 
 @tfel.needs_mgis
 def test_mistakes_are_named():
-    with pytest.raises(InputError, match=r"YoungModulu: no such property \(did you mean YoungMod"):
+    with pytest.raises(
+        InputError, match=r"YoungModulu: no such property or parameter \(did you mean YoungMod"
+    ):
         simulate(hooke(YoungModulu=1))
-    with pytest.raises(InputError, match="could not compile"):
+    with pytest.raises(InputError, match=r"(?s)could not compile.*unknown keyword.*@Nonsense"):
         simulate(hooke(HOOKE + "@Nonsense;"))
+    with pytest.raises(InputError, match=r"(?s)my law.mfront:\d+.*error: .*mistyped"):
+        simulate(hooke(HOOKE.replace("@Integrator {}", "@Integrator { mistyped(); }")))
+
+
+def edited_wall(old, new):
+    """The Mohr-Coulomb wall, on a copy of our own file."""
+    text = mfront.built_in_source("SmoothedMohrCoulomb").read_text()
+    assert old in text
+    Path("law.mfront").write_text(text.replace(old, new))
+    values = quick().material.as_behaviour().properties
+    return own({"source": str(Path("law.mfront").absolute()), "properties": values})
+
+
+@tfel.needs_mgis
+@pytest.mark.parametrize(
+    ("tangent", "fault"),
+    [
+        ("*tangent = this->Ce;", "does not match its stresses"),
+        ("*tangent = 0.1 * this->Ce + 0.9 * (RIGHT);", "does not match its stresses"),
+        ("return false;", "gives no consistent tangent"),
+        ("*tangent = RIGHT;", None),
+    ],
+)
+def test_a_wrong_tangent_cannot_make_a_falling_wall_stand(tangent, fault):
+    right = "loading ? this->consistentTangent(shapes, axes, x) : this->Ce"
+    case = edited_wall(f"*tangent = {right};", tangent.replace("RIGHT", right))
+    result = simulate(case.with_changes({"printing.layers": 21}))
+    assert result.critical_layer == pytest.approx(simulate(quick()).critical_layer, abs=0.1)
+    warnings = [warning for warning in result.warnings if "numerical" in warning]
+    assert fault in warnings[0] if fault else not warnings
+    assert not any("total form" in warning for warning in result.warnings)
+
+
+def bricks(**properties):
+    Path("law.mfront").write_text(BRICKS)
+    return own({"source": str(Path("law.mfront").absolute()), "properties": properties})
+
+
+@tfel.needs_mgis
+def test_parameters_are_set_aged_and_put_back():
+    def stresses(**properties):
+        law = open_backend(bricks(**properties).material.as_behaviour())
+        rest, ages = np.zeros((3, 6)), np.array([100.0, 0, 100])
+        strain, state = rest + np.eye(6)[3] * 1e-4, np.zeros((3, law.state_size))
+        return law.integrate(rest, state, strain, ages, 0 * ages).stress[:, 3] * 1.3e4, law.warnings
+
+    stress, warnings = stresses(YoungModulus={"initial": "78 kPa", "rate": "20 Pa/s"})
+    assert stress == pytest.approx([80e3, 78e3, 80e3])
+    assert "ihr_R0_ = 2e+08" in warnings[0] and "in total form" in warnings[1]
+    stress, warnings = stresses()
+    assert stress == pytest.approx([200e9] * 3) and len(warnings) == 1
+
+
+@tfel.needs_mgis
+def test_a_parameter_is_swept_and_a_low_wall_is_not_marginal():
+    case = bricks(**SOFT)
+    study = sweep(case, {"material.properties.ihr_R0_": ["2 kPa", "50 kPa"]}, workers=1)
+    weak, strong = (run.critical_layer for run in study.runs)
+    assert weak < 20 and strong == pytest.approx(
+        simulate(quick("wall-elastic")).critical_layer, 0.01
+    )
+    assert simulate(case.with_changes({"printing.layers": 6})).marginal is False
+
+
+@tfel.needs_mgis
+def test_state_starts_where_the_case_says_and_mfronts_words_are_passed_on():
+    text = HOOKE.replace(
+        "@Integrator {}",
+        "@AuxiliaryStateVariable real v;\n@PhysicalBounds v in [1:*[;\n@Integrator {}",
+    )
+    with pytest.raises(InputError, match=r"(?s)'v' is below.*material.initial_state"):
+        simulate(hooke(text))
+    start = {"material.initial_state": {"v": 1.5, "ElasticStrain": -0.001}}
+    law = open_backend(hooke(text).with_changes(start).material.as_behaviour())
+    assert step(law, [0.0] * 6).stress[0] == pytest.approx([-195] * 3 + [0] * 3)
+    with pytest.raises(InputError, match=r"initial_state\.w: no such state variable"):
+        simulate(hooke(text).with_changes({"material.initial_state": {"w": 1}}))
+
+
+@tfel.needs_mgis
+def test_an_edit_to_any_included_file_is_never_ignored():
+    Path("parts").mkdir()
+    Path("parts/scale.hxx").write_text('#include "scale.ixx"\n')
+    text = mfront.built_in_source("AgeingElasticity").read_text()
+    text = text.replace("E = young +", "E = SCALE * Gain(real(0)) * young +")
+    head = '@Includes {\n#include <parts/scale.hxx>\n}\n@MaterialLaw "Gain.mfront";\n@UseQt'
+    Path("law.mfront").write_text(text.replace("@UseQt", head))
+    values, found = quick("wall-elastic").material.as_behaviour().properties, []
+    for scale, gain in ((1, 1), (2, 1), (2, 3)):
+        Path("parts/scale.ixx").write_text(f"#define SCALE {scale}\n")
+        Path("Gain.mfront").write_text(
+            f"@DSL MaterialLaw;\n@Law Gain;\n@Input x;\n@Function {{ res = x + {gain}; }}\n"
+        )
+        law = open_backend(Behaviour(None, values, source=Path("law.mfront")))
+        found.append(step(law, [0, 0, 0, 1.3 / 78e3, 0, 0]).stress[0, 3])
+    assert found == pytest.approx([1, 2, 6])
 
 
 @pytest.mark.skipif(not mgis_problem(), reason="MGIS is installed")

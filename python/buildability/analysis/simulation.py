@@ -103,7 +103,7 @@ class Simulation:
         progress, frames = self.progress, self._frames
         if progress.history and not (frames and frames[-1].layer == progress.state.progress):
             frames = [*frames, self._frame()]
-        backend, notes = self.printer.law.name, [*notes, *self._notes]
+        backend, notes = self.printer.law.name, [*notes, *self._notes, *self.printer.law.warnings]
         return conclude(
             self.case, self.mesh, backend, progress.history, frames, self._indicators(), notes
         )

@@ -19,6 +19,7 @@ from buildability.case.fields import (
     Duration,
     File,
     Number,
+    Quantity,
     Refusal,
     Section,
     Stress,
@@ -258,7 +259,8 @@ class UserLaw(Mix):
     source: File | None = None
     library: File | None = None
     behaviour: str | None = None
-    properties: dict[str, AgeingQuantity] = Field(default_factory=dict)
+    properties: dict[str, AgeingQuantity] = Field(default_factory=dict)  # and parameters
+    initial_state: dict[str, Quantity] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_files(self) -> Self:
@@ -287,7 +289,7 @@ class UserLaw(Mix):
             else curve.later(self.initial_age)
             for name, curve in self.properties.items()
         }
-        return Behaviour(self.behaviour, properties, self.source, self.library)
+        return Behaviour(self.behaviour, properties, self.source, self.library, self.initial_state)
 
 
 # The table of laws, by the name that a case gives them.

@@ -6,7 +6,8 @@ from importlib import import_module
 
 from buildability.errors import InputError
 from buildability.material import mfront
-from buildability.material.interface import Backend, Behaviour
+from buildability.material.checked import Checked
+from buildability.material.interface import Backend, Behaviour, IntegrationFailure
 from buildability.material.native import NativeBackend
 
 
@@ -33,8 +34,13 @@ def open_backend(behaviour: Behaviour, choice: str = "auto", threads: int = 1) -
 
     from buildability.material.mgis import MgisBackend
 
-    if behaviour.library:
-        return MgisBackend(behaviour, behaviour.library, str(behaviour.name), threads)
-    source = behaviour.source or mfront.built_in_source(str(behaviour.name))
-    name = behaviour.name or mfront.behaviour_name(source)
-    return MgisBackend(behaviour, mfront.compile_behaviour(source), name, threads)
+    origin = behaviour.library or behaviour.source or mfront.built_in_source(str(behaviour.name))
+    libraries = [origin] if behaviour.library else mfront.compiled_libraries(origin)
+    law = MgisBackend(behaviour, *mfront.entry_point(libraries, behaviour.name, origin), threads)
+    try:
+        return law if behaviour.built_in else Checked(law)
+    except IntegrationFailure as failure:
+        raise InputError(
+            f"{origin}: even at the first small strain, {failure}. Check material.properties, "
+            "and give any state that does not start from zero under [material.initial_state]"
+        ) from None

@@ -19,6 +19,7 @@ class Behaviour:
     properties: Mapping[str, float | Curve] = field(default_factory=dict)
     source: Path | None = None
     library: Path | None = None
+    initial_state: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def built_in(self) -> bool:
@@ -49,6 +50,7 @@ class Backend(Protocol):
     state_size: int
     hardening_column: int | None
     tensor_columns: tuple[int, ...]  # where each symmetric tensor of the state starts
+    warnings: list[str]  # it may gain some as it runs
 
     def integrate(
         self,

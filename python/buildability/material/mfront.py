@@ -10,12 +10,16 @@ from pathlib import Path
 
 from buildability import machine
 from buildability.errors import AnalysisError, InputError
-from buildability.files.text import read_text
+from buildability.files.text import read_bytes, read_text
 
 INSTALL_GUIDES = (
     "see https://thelfer.github.io/tfel/web/install.html for TFEL and "
     "https://github.com/thelfer/MFrontGenericInterfaceSupport for MGIS"
 )
+_MAX_MB, _MOST_LINES, _WIDEST = 5, 25, 400
+_SEARCH_VARIABLES = ("MFRONT_INCLUDE_PATH", "CPATH", "CPLUS_INCLUDE_PATH")
+# A directive of the preprocessor, or else any quoted name with a suffix.
+_TAKES_IN = re.compile(r'#\s*include[^\n]*|"[^"\n]*\.\w+"')
 
 
 def find_mfront() -> str | None:
@@ -27,69 +31,108 @@ def built_in_source(name: str) -> Path:
     return machine.data_folder("behaviours") / f"{name}.mfront"
 
 
-def behaviour_name(source: Path) -> str:
-    """The name under which the file's behaviour is exported."""
-    text = re.sub(r"//.*|/\*(?s:.*?)\*/", "", read_text(source, limit_mb=5))
-    material, behaviour = (
-        re.search(rf"@{keyword}\s+(\w+)", text) for keyword in ("Material", "Behaviour")
-    )
-    if not behaviour:
-        raise InputError(f"{source}: the file has no @Behaviour")
-    return f"{material[1]}_{behaviour[1]}" if material else behaviour[1]
+def entry_point(libraries: list[Path], name: str | None, origin: Path) -> tuple[Path, str]:
+    """The library, and the name in it, before which MFront puts any @Library and @Material."""
+    found = {
+        symbol.decode(): library
+        for library in libraries
+        for symbol in re.findall(rb"\0(\w+)_nThermodynamicForces\0", library.read_bytes())
+    }
+    named = [name] if name in found else [each for each in found if each.endswith(name or "")]
+    if len(named) != 1:
+        held = ", ".join(sorted(found)) or "none with MFront's generic interface"
+        raise InputError(f"{origin}: material.behaviour: name one of its behaviours: {held}")
+    return found[named[0]], named[0]
+
+
+def digest(source: Path) -> str:
+    """It changes with the file, and with all that the file takes in."""
+    texts = [read_bytes(path, _MAX_MB) for path in (source, *_files_taken_in(source))]
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
 
 def compile_behaviour(source: Path) -> Path:
     """The library with the file's generic interface."""
+    return entry_point(compiled_libraries(source), None, source)[0]
+
+
+def compiled_libraries(source: Path) -> list[Path]:
+    """There is a second where the behaviour calls a material law."""
     mfront = find_mfront()
     if mfront is None:
         raise InputError(f"{source}: compiling it needs mfront on the PATH; {INSTALL_GUIDES}")
-    text = read_text(source, limit_mb=5)
-    origin = [mfront, str(Path(mfront).stat().st_mtime_ns), text]
-    origin += [read_text(path, limit_mb=5) for path in _imported_files(source, text, set())]
-    digest = hashlib.sha256("\0".join(origin).encode()).hexdigest()[:20]
-    library = machine.cache_folder() / f"behaviour-{digest}.so"
-    if not library.is_file():
+    origin = [mfront, str(Path(mfront).stat().st_mtime_ns), digest(source)]
+    key = hashlib.sha256("\0".join(origin).encode()).hexdigest()[:20]
+    kept = machine.cache_folder() / f"behaviour-{key}"
+    if not any(kept.glob("*.so")):
         try:
-            library.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-                _build(mfront, source, text, Path(folder)).replace(library)
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
+                _build(mfront, source, Path(folder)).replace(kept)
         except OSError as error:
-            raise AnalysisError(
-                f"cannot compile {source} in {library.parent}: {error.strerror}. "
-                "XDG_CACHE_HOME chooses another folder"
-            ) from None
-    return library
+            # Another process may have been quicker.
+            if not any(kept.glob("*.so")):
+                raise AnalysisError(
+                    f"cannot compile {source} in {kept.parent}: {error.strerror}. "
+                    "XDG_CACHE_HOME chooses another folder"
+                ) from None
+    return sorted(kept.glob("*.so"))
 
 
-def _imported_files(source: Path, text: str, seen: set[Path]) -> list[Path]:
-    """The files beside the source that it names, and those that they name."""
-    found = []
-    for name in re.findall(r'"([^"\n]+\.(?:mfront|hxx|hpp|h))"', text):
-        path = (source.parent / name).resolve()
-        if path.is_file() and path not in seen:
-            seen.add(path)
-            found += [path, *_imported_files(path, read_text(path, limit_mb=5), seen)]
-    return found
+def _search_folders(source: Path) -> list[Path]:
+    listed = os.pathsep.join(os.environ.get(name, "") for name in _SEARCH_VARIABLES)
+    return [source.resolve().parent, *(Path(p).resolve() for p in listed.split(os.pathsep) if p)]
 
 
-def _build(mfront: str, source: Path, text: str, folder: Path) -> Path:
+def _files_taken_in(source: Path) -> list[Path]:
+    """Every file that it names, whatever its suffix, and those that they name."""
+    found, folders = [source.resolve()], _search_folders(source)
+    for path in found:
+        for line in _TAKES_IN.findall(
+            read_bytes(path, _MAX_MB).decode("latin-1").replace("\0", "")
+        ):
+            for name in re.findall(r'["<]([^"<>\n]{1,200})[">]', line):
+                places = ((folder / name).resolve() for folder in (path.parent, *folders))
+                found += [p for p in dict.fromkeys(places) if p not in found and p.is_file()]
+    return found[1:]
+
+
+def _build(mfront: str, source: Path, folder: Path) -> Path:
+    """Returns a folder that holds the libraries alone."""
     # The copy has a plain name and encoding, whatever the original's are.
-    (folder / "law.mfront").write_text(text, encoding="utf-8")
-    (folder / "beside").symlink_to(source.resolve().parent)
+    (folder / "law.mfront").write_text(read_text(source, _MAX_MB), encoding="utf-8")
     # Level 0 optimises without -march=native, so the library runs on every node of a cluster.
-    command = [mfront, "--obuild=level0", "--interface=generic", "--search-path=beside"]
-    path = f"{Path(mfront).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+    command = [mfront, "--obuild=level0", "--interface=generic"]
+    for index, searched in enumerate(_search_folders(source)):
+        (folder / f"beside{index}").symlink_to(searched)
+        command += [f"--search-path=beside{index}", "-I", f"../beside{index}"]
+    environment = {
+        "PATH": f"{Path(mfront).parent}{os.pathsep}{os.environ.get('PATH', '')}",
+        # So that the behaviour finds a material law's library beside its own.
+        "LDFLAGS": f"{os.environ.get('LDFLAGS', '')} -Wl,-rpath,'$$ORIGIN'",
+    }
     run = subprocess.run(
-        [*command, "-I", "../beside", "law.mfront"],
+        [*command, "law.mfront"],
         cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         text=True,
         errors="replace",
     )
-    libraries = sorted(folder.glob("src/*.so"), key=lambda path: "MaterialLaw" in path.name)
-    if run.returncode or not libraries:
-        lines = (run.stdout + run.stderr).replace("law.mfront", source.name).strip().splitlines()
-        errors = [line for line in lines if "error" in line.lower()] or lines
-        raise InputError(f"{source}: mfront could not compile it:\n" + "\n".join(errors[:12]))
-    return libraries[0]
+    if run.returncode or not any(folder.glob("src/*.so")):
+        raise InputError(
+            f"{source}: mfront could not compile it:\n{_complaint(run.stdout, source)}"
+        )
+    (libraries := folder / "libraries").mkdir()
+    for library in folder.glob("src/*.so"):
+        library.replace(libraries / library.name)
+    return libraries
+
+
+def _complaint(output: str, source: Path) -> str:
+    """All that MFront said, or the compiler's words from its first error on."""
+    output = re.sub(r"(\.\./)?beside\d+/", "", output).replace("law.mfront", source.name)
+    lines = [line[:_WIDEST] for line in output.splitlines() if line.strip()]
+    first = next((i for i, line in enumerate(lines) if re.search(r"\d: (fatal )?error", line)), 0)
+    return "\n".join(lines[first : first + _MOST_LINES])

@@ -1,5 +1,6 @@
 """Any small-strain behaviour with MFront's generic interface, through MGIS."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -8,39 +9,47 @@ import mgis
 import mgis.behaviour as mb
 import numpy as np
 
-from buildability.arrays import Floats, runs
-from buildability.errors import InputError, did_you_mean
-from buildability.material.interface import Behaviour, IntegrationFailure, Update
+from buildability.arrays import Floats, Integers, runs
+from buildability.errors import InputError
+from buildability.material.complaint import Side, complaint
+from buildability.material.interface import HARDENING, Behaviour, IntegrationFailure, Update
+from buildability.material.mgis_values import Values
 
 _3D = mb.Hypothesis.Tridimensional
-_ROOM_TEMPERATURE = 293.15
-_HARDENING_NAMES = ("HardeningVariable", "EquivalentPlasticStrain")
+_HARDENING_NAMES = (HARDENING, "EquivalentPlasticStrain", "EquivalentPlasticStrain[0]")
 
 
 class MgisBackend:
-    """The state's columns are the behaviour's variables and, for a user's law, the total strain."""
+    """The state's columns are the behaviour's variables and, for a user's law, the total strain.
+
+    They count from their initial values, so that every law's points are born with zeros.
+    """
 
     name = "mgis"
 
     def __init__(self, behaviour: Behaviour, library: Path, name: str, threads: int = 1) -> None:
         self.behaviour = behaviour
-        self._origin = behaviour.source or library
+        self._library, self._origin = library, behaviour.source or library
         try:
             self._law = mb.load(str(library.absolute()), name, _3D)
         except RuntimeError as error:
             raise InputError(f"{self._origin}: MGIS cannot load {name} in 3D: {error}") from None
         self._check_kind()
-        self._values = {"Temperature": _ROOM_TEMPERATURE, **behaviour.properties}
-        self._check_names()
+        self._values = Values(self._law, behaviour, self._origin)
+        self.warnings = list(self._values.warnings()) if not behaviour.built_in else []
         variables = self._law.isvs
         columns = {v.name: mb.getVariableOffset(variables, v.name, _3D) for v in variables}
         self._variables = mb.getArraySize(variables, _3D)
+        ends = [*list(columns.values())[1:], self._variables]
+        self._initial = self._values.initial_state(
+            {name: slice(start, end) for (name, start), end in zip(columns.items(), ends)}
+        )
         self.hardening_column = next((columns[n] for n in _HARDENING_NAMES if n in columns), None)
         tensors = [columns[v.name] for v in variables if v.type == mb.VariableType.Stensor]
         self.tensor_columns = () if behaviour.built_in else (*tensors, self._variables)
         self.state_size = self._variables + (0 if behaviour.built_in else 6)
         self._pool = mgis.ThreadPool(threads) if threads > 1 else None
-        self._manager = lru_cache(maxsize=8)(lambda n: mb.MaterialDataManager(self._law, n))
+        self._manager = lru_cache(maxsize=16)(lambda n: mb.MaterialDataManager(self._law, n))
 
     def _check_kind(self) -> None:
         law = self._law
@@ -54,17 +63,6 @@ class MgisBackend:
                     f"{self._origin}: {variable.name} cannot be turned with the material: "
                     "state variables must be scalars or symmetric tensors"
                 )
-
-    def _check_names(self) -> None:
-        required = [variable.name for variable in (*self._law.mps, *self._law.esvs)]
-        for name in self.behaviour.properties:
-            if name not in required:
-                raise InputError(
-                    f"{self._origin}: material.properties.{name}: no such property"
-                    + did_you_mean(name, required)
-                )
-        if missing := [name for name in required if name not in self._values]:
-            raise InputError(f"{self._origin}: material.properties: missing {', '.join(missing)}")
 
     def integrate(
         self,
@@ -83,46 +81,61 @@ class MgisBackend:
             if with_tangent
             else kinds.IntegrationWithoutTangentOperator
         )
-        # MGIS takes one time step a call, and cells born during the step have a shorter one.
-        for rows in runs(np.round(time_step, 9)):
-            manager = self._manager(rows.stop - rows.start)
-            step = float(time_step[rows.start])
-            self._set_values(manager.s0, np.maximum(age[rows] - step, 0))
-            self._set_values(manager.s1, age[rows])
+        for rows in self._batches(age, time_step):
+            ages, step = age[rows], float(time_step[rows][0])
+            manager = self._manager(len(ages))
+            self._values.set_parameters(float(ages[0]))
+            self._values.set_properties(manager.s0, np.maximum(ages - step, 0))
+            self._values.set_properties(manager.s1, ages)
             strain = 0.0 if self.behaviour.built_in else state[rows, self._variables :]
             manager.s0.gradients[:] = strain
             manager.s1.gradients[:] = strain + strain_increment[rows]
             manager.s0.thermodynamic_forces[:] = stress[rows]
             if self._variables:
-                manager.s0.internal_state_variables[:] = state[rows, : self._variables]
+                variables = state[rows, : self._variables] + self._initial
+                manager.s0.internal_state_variables[:] = variables
             if self._pool:
                 status = mb.integrate(self._pool, manager, kind, step)
             else:
                 status = mb.integrate(manager, kind, step, 0, manager.n)
-            self._collect(manager, status, update, rows)
+            # A status of 0 means that the behaviour does not trust its own result.
+            if status < 1 or not np.isfinite(manager.s1.thermodynamic_forces).all():
+                words = self._complaint(manager, kind, ages, step, with_tangent)
+                cause = f"{self._law.behaviour} found no stress at some points"
+                raise IntegrationFailure(f"{cause} ({words})" if words else cause)
+            self._collect(manager, update, rows)
         return update
 
-    def _set_values(self, state: Any, age: Floats) -> None:
-        for variables, setter in (
-            (self._law.mps, mb.setMaterialProperty),
-            (self._law.esvs, mb.setExternalStateVariable),
-        ):
-            for variable in variables:
-                value = self._values[variable.name]
-                if callable(value):
-                    copied = mb.MaterialStateManagerStorageMode.LocalStorage
-                    setter(state, variable.name, np.ascontiguousarray(value(age)), copied)
-                else:
-                    setter(state, variable.name, float(value))
+    def _complaint(
+        self, manager: Any, kind: Any, ages: Floats, step: float, with_tangent: bool
+    ) -> str:
+        """Of the first point that fails."""
+        first, stop = 0, manager.n
+        while (middle := (first + stop) // 2) > first:
+            has_failed = mb.integrate(manager, kind, step, first, middle) < 1
+            first, stop = (first, middle) if has_failed else (middle, stop)
+        start, nothing, sides = manager.s0, np.zeros(1), []
+        stress = start.thermodynamic_forces[first]
+        state = start.internal_state_variables[first] if self._variables else nothing
+        for side, age in ((start, max(ages[first] - step, 0)), (manager.s1, ages[first])):
+            own, external = self._values.at(age)
+            strain = side.gradients[first]
+            sides.append(Side(strain, stress, nothing, own, state, nothing, nothing, external))
+        return complaint(self._library, self._law.behaviour, sides[0], sides[1], step, with_tangent)
 
-    def _collect(self, manager: Any, status: int, update: Update, rows: slice) -> None:
+    def _batches(self, age: Floats, time_step: Floats) -> Iterable[slice | Integers]:
+        """A call has one time step, which is shorter for cells born in it, and one parameter."""
+        if not self._values.has_ageing_parameters:
+            return runs(np.round(time_step, 9))
+        kinds = np.unique(np.round(age, 9) + 1j * np.round(time_step, 9), return_inverse=True)[1]
+        order = np.argsort(kinds, kind="stable")
+        return (order[rows] for rows in runs(kinds[order]))
+
+    def _collect(self, manager: Any, update: Update, rows: slice | Integers) -> None:
         end = manager.s1
-        # A status of 0 means that the behaviour does not trust its own result.
-        if status < 1 or not np.isfinite(end.thermodynamic_forces).all():
-            raise IntegrationFailure(f"{self._law.behaviour} found no stress at some points")
         update.stress[rows] = end.thermodynamic_forces
         if self._variables:
-            update.state[rows, : self._variables] = end.internal_state_variables
+            update.state[rows, : self._variables] = end.internal_state_variables - self._initial
         if not self.behaviour.built_in:
             update.state[rows, self._variables :] = end.gradients
         if update.tangent is not None:

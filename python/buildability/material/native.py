@@ -39,6 +39,7 @@ class NativeBackend:
     def __init__(self, behaviour: Behaviour, threads: int = 1) -> None:
         self.behaviour = behaviour
         self.threads = threads
+        self.warnings: list[str] = []
         state = state_names(str(behaviour.name))
         self.state_size = len(state)
         self.hardening_column = state.index(HARDENING) if HARDENING in state else None

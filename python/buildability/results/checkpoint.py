@@ -11,6 +11,7 @@ import numpy as np
 from buildability.case.load import Case, as_written
 from buildability.errors import InputError
 from buildability.geometry.mesh import PrintMesh
+from buildability.material import mfront
 from buildability.results import archive
 from buildability.results.result import Frame
 from buildability.solver.history import Step
@@ -19,6 +20,8 @@ from buildability.solver.state import Progress, State
 CHECKPOINT = "checkpoint.npz"
 # Format 1 had no ties and no ladder. A release that knows none must not resume without them.
 FORMAT = 2
+# Not every checkpoint has this.
+_TAKEN_IN = "material.source with its includes"
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ def fingerprint(case: Case) -> dict[str, Any]:
             if isinstance(value, Path) and value.is_file():
                 with value.open("rb") as stream:
                     values[f"{section}.{key}"] = hashlib.file_digest(stream, "sha256").hexdigest()
+    if source := getattr(case.material, "source", None):
+        values[_TAKEN_IN] = mfront.digest(source)
     return values
 
 
@@ -69,7 +74,7 @@ def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoin
 
 def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
     with archive.open_archive(path, FORMAT) as (header, arrays):
-        stored = header["case"]
+        stored = {_TAKEN_IN: identity.get(_TAKEN_IN)} | header["case"]
         if changed := [key for key in identity | stored if identity.get(key) != stored.get(key)]:
             raise InputError(
                 f"{path}: the case has changed since this checkpoint ({', '.join(changed)}). "

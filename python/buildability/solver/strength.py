@@ -24,9 +24,18 @@ def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Fl
     stress, age = stress.reshape(-1, 6), ages.ravel()
 
     def bears(rows: Integers, multiples: Floats) -> Flags:
-        raised = multiples[:, None] * stress[rows]
-        borne = law.integrate(raised, state[rows], 0 * raised, age[rows], 0 * age[rows], False)
-        return np.abs(borne.stress - raised).max(axis=1) <= 1e-6 * np.abs(raised).max(axis=1)
+        raised, now = multiples[:, None] * stress[rows], age[rows]
+        start, strain, tolerance = raised, 0 * raised, 1e-6
+        if not law.behaviour.built_in:
+            # Many laws take their stress from a strain in their state, and not as it is given.
+            start, tolerance = stress[rows], 1e-3
+            ages, which = np.unique(now, return_inverse=True)
+            rest, fresh = np.zeros((len(ages), 6)), np.zeros((len(ages), law.state_size))
+            elastic = law.integrate(rest, fresh, rest, ages, 0 * ages).tangent
+            assert elastic is not None
+            strain = (np.linalg.pinv(elastic)[which] @ (raised - start)[..., None])[..., 0]
+        borne = law.integrate(start, state[rows], strain, now, 0 * now, False)
+        return np.abs(borne.stress - raised).max(axis=1) <= tolerance * np.abs(raised).max(axis=1)
 
     found, half = np.full(ages.size, MOST_RESERVE), (MOST_RESERVE - 1) / 2
     try:

@@ -1,0 +1,120 @@
+"""A user's law, watched for the faults that would flatter a print."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from buildability.arrays import Flags, Floats
+from buildability.material.interface import Backend, IntegrationFailure, Update
+
+# A nudge is this share of the point's elastic strain, and well above the 1e-8 at which
+# MFront's local iterations stop by default.
+_NUDGE, _LEAST_NUDGE = 1e-3, 1e-7
+# Of the tangent's size. A few points may miss by more, where the law has a corner.
+_TOLERANCE, _EXCUSED_SHARE, _EXCUSED_POINTS = 0.005, 1e-3, 2
+# It has no symmetry that an error could hide behind.
+_ASKEW = np.array([0.31, -0.17, 0.11, 0.23, -0.19, 0.13])
+_HOUR = 3600.0
+
+
+class Checked:
+    """Stability is judged on the tangent, and nothing in MFront checks a hand-written one.
+
+    So each is compared with finite differences of the stress. From the first that differs, those
+    take its place.
+    """
+
+    def __init__(self, law: Backend) -> None:
+        self._law, self.name, self.behaviour = law, law.name, law.behaviour
+        self.state_size, self.hardening_column = law.state_size, law.hardening_column
+        self.tensor_columns = law.tensor_columns
+        self.warnings = [*law.warnings, *self._doubts_on_ageing()]
+        self._is_trusted = True
+        # Only the size of a nudge depends on this, and it must not come from the tangent.
+        self._stiffness = float(np.linalg.norm(self._probe(0) - self._probe(0, 0))) / 1e-5
+
+    def integrate(
+        self,
+        stress: Floats,
+        state: Floats,
+        strain_increment: Floats,
+        age: Floats,
+        time_step: Floats,
+        with_tangent: bool = True,
+    ) -> Update:
+        step = partial(self._law.integrate, stress, state, age=age, time_step=time_step)
+        if not with_tangent or not len(stress):
+            return step(strain_increment, with_tangent=with_tangent)
+        if self._is_trusted:
+            try:
+                update = step(strain_increment)
+            except IntegrationFailure:
+                # Unless this fails too, it was only the tangent that the law could not give.
+                step(strain_increment, with_tangent=False)
+                self._distrust("gives no consistent tangent")
+            else:
+                if self._agrees(step, strain_increment, update):
+                    return update
+                self._distrust("has a tangent that does not match its stresses")
+        update = step(strain_increment, with_tangent=False)
+        return update._replace(tangent=self._differences(step, strain_increment, update.stress))
+
+    def _distrust(self, fault: str) -> None:
+        self._is_trusted = False
+        self.warnings.append(
+            f"This behaviour {fault}, so a numerical one was used. That is slower, and in "
+            "another code the behaviour may hide a collapse."
+        )
+
+    def _nudges(self, stress: Floats) -> Floats:
+        elastic = np.linalg.norm(stress, axis=1, keepdims=True) / (self._stiffness or np.inf)
+        return np.maximum(_NUDGE * elastic, _LEAST_NUDGE)
+
+    def _agrees(self, step: "partial[Update]", strain: Floats, update: Update) -> bool:
+        assert update.tangent is not None
+        tangent, size = update.tangent, self._nudges(update.stress)
+        nudge = size * (_direction(strain) + _ASKEW)
+        expected = (tangent @ nudge[..., None])[..., 0]
+        allowed = _TOLERANCE * size[:, 0] * np.linalg.norm(tangent, axis=(1, 2)) / np.sqrt(6)
+
+        def differs(sign: int) -> Flags:
+            change = step(strain + sign * nudge, with_tangent=False).stress - update.stress
+            return np.linalg.norm(change - sign * expected, axis=1) > allowed
+
+        # At the edge of yield, a tangent is right on one side only.
+        excused, wrong = max(_EXCUSED_POINTS, _EXCUSED_SHARE * len(strain)), differs(1)
+        excused = min(excused, len(strain) // 2)
+        return wrong.sum() <= excused or (wrong & differs(-1)).sum() <= excused
+
+    def _differences(self, step: "partial[Update]", strain: Floats, stress: Floats) -> Floats:
+        size = self._nudges(stress)
+        # From a little further along, no nudge unloads a point that yields.
+        strain = strain + 3 * size * _direction(strain)
+        start, *nudged = (
+            step(strain + size * axis, with_tangent=False).stress for axis in np.eye(7, 6, -1)
+        )
+        return (np.stack(nudged, axis=2) - start[..., None]) / size[..., None]
+
+    def _probe(self, wait: float, strain: float = 1e-5) -> Floats:
+        """The stress of a fresh point that is squeezed a little, and then held for so long."""
+        rest, state, now = np.zeros((1, 6)), np.zeros((1, self.state_size)), np.zeros(1)
+        update = self._law.integrate(rest, state, -strain * np.eye(1, 6), now, now + 1e-3, False)
+        if wait:
+            update = self._law.integrate(*update[:2], rest, now + wait, now + wait, False)
+        return update.stress
+
+    def _doubts_on_ageing(self) -> list[str]:
+        with suppress(IntegrationFailure):
+            fresh, aged = (self._probe(wait) - self._probe(wait, 0) for wait in (0, _HOUR))
+            if np.linalg.norm(aged) > 1.001 * np.linalg.norm(fresh):
+                return [
+                    "This behaviour is in total form: at a fixed strain, its stress grows as it "
+                    "ages. So the print springs back as it stiffens, which flatters it. Let the "
+                    "stiffness act on each increment of strain only."
+                ]
+        return []
+
+
+def _direction(strain: Floats) -> Floats:
+    return strain / (np.linalg.norm(strain, axis=1, keepdims=True) + 1e-300)

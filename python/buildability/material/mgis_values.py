@@ -1,0 +1,109 @@
+"""Gives a case's values to a behaviour's properties, parameters and initial state."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import mgis.behaviour as mb
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.errors import InputError, did_you_mean
+from buildability.material.interface import Behaviour
+
+_ROOM_TEMPERATURE = 293.15
+# MFront adds these for its own iterations.
+_NUMERICAL = {
+    "epsilon",
+    "theta",
+    "iterMax",
+    "numerical_jacobian_epsilon",
+    "minimal_time_step_scaling_factor",
+    "maximal_time_step_scaling_factor",
+    "RelativeValueForTheEquivalentStressLowerBoundDefinition",
+}
+
+
+class Values:
+    def __init__(self, law: Any, behaviour: Behaviour, origin: Path) -> None:
+        """Raises InputError for a name that is missing or unknown."""
+        self._law, self._origin, self._initial = law, origin, behaviour.initial_state
+        self._given = {"Temperature": _ROOM_TEMPERATURE, **behaviour.properties}
+        kinds = (
+            (law.params, law.getParameterDefaultValue, law.setParameter, float),
+            (law.iparams, law.getIntegerParameterDefaultValue, law.setIntegerParameter, int),
+            (
+                law.usparams,
+                law.getUnsignedShortParameterDefaultValue,
+                law.setUnsignedShortParameter,
+                int,
+            ),
+        )
+        self._parameters = {
+            name: (default(name), setter, kind)
+            for names, default, setter, kind in kinds
+            for name in names
+        }
+        required = [variable.name for variable in (*law.mps, *law.esvs)]
+        for name, value in behaviour.properties.items():
+            if name not in (known := [*required, *self._parameters]):
+                self._refuse(f"properties.{name}: no such property or parameter", name, known)
+            is_count = name in (*law.iparams, *law.usparams)
+            if is_count and (callable(value) or value % 1 or not 0 <= value < 2**16):
+                raise InputError(f"{origin}: material.properties.{name}: must be a whole number")
+        if missing := [name for name in required if name not in self._given]:
+            raise InputError(f"{origin}: material.properties: missing {', '.join(missing)}")
+
+    def _refuse(self, cause: str, name: str, known: list[str]) -> None:
+        hint = did_you_mean(name, known) or f"; it has {', '.join(known) or 'none'}"
+        raise InputError(f"{self._origin}: material.{cause}{hint}")
+
+    @property
+    def has_ageing_parameters(self) -> bool:
+        return any(callable(self._given.get(name)) for name in self._parameters)
+
+    def warnings(self) -> Iterator[str]:
+        """A file's own values are often a steel's."""
+        if kept := [
+            f"{name} = {default:.4g}"
+            for name, (default, _, _) in self._parameters.items()
+            if name not in self._given and name not in _NUMERICAL
+        ]:
+            yield (
+                f"These parameters keep the file's own values, in SI units: {', '.join(kept)}. "
+                "Set them under [material.properties] if they are not your mix's."
+            )
+
+    def initial_state(self, columns: dict[str, slice]) -> Floats:
+        """A tensor starts as that multiple of the identity, since a print has no axes for it."""
+        state = np.zeros(max((each.stop for each in columns.values()), default=0))
+        for name, value in self._initial.items():
+            if name not in columns:
+                self._refuse(f"initial_state.{name}: no such state variable", name, list(columns))
+            state[columns[name]][:3] = value
+        return state
+
+    def set_parameters(self, age: float) -> None:
+        """All of them, since they belong to the library, which another case may have used."""
+        for name, (default, setter, kind) in self._parameters.items():
+            value = self._given.get(name, default)
+            setter(name, kind(value(age) if callable(value) else value))
+
+    def at(self, age: float) -> list[Floats]:
+        """The properties and the external variables, each in the behaviour's order."""
+        given = {k: v(age) if callable(v) else v for k, v in self._given.items()}
+        lists = self._law.mps, self._law.esvs
+        return [np.array([given[each.name] for each in variables], float) for variables in lists]
+
+    def set_properties(self, state: Any, age: Floats) -> None:
+        for variables, setter in (
+            (self._law.mps, mb.setMaterialProperty),
+            (self._law.esvs, mb.setExternalStateVariable),
+        ):
+            for variable in variables:
+                value = self._given[variable.name]
+                if callable(value):
+                    copied = mb.MaterialStateManagerStorageMode.LocalStorage
+                    setter(state, variable.name, np.ascontiguousarray(value(age)), copied)
+                else:
+                    setter(state, variable.name, float(value))
