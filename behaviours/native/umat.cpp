@@ -17,7 +17,7 @@ namespace {
 
 struct Increment {
   double *stress, *state, *tangent, *elasticEnergy, *dissipation;
-  const double *startStrain, *strain, *properties;
+  const double *startStrain, *strain, *deformation, *properties;
   double time;
   int size, stateCount, step;
   bool isCalculix, isLarge; // the second is Abaqus's NLGEOM
@@ -53,6 +53,27 @@ void followUnborn(const Increment &increment, const buildability::Moduli<double>
       const double entry = unbornStiffness * tangent[i][j] / (toMandel(i) * toMandel(j));
       increment.tangent[i + increment.size * j] = entry;
       increment.stress[i] += entry * increment.strain[j];
+    }
+}
+
+// CalculiX 2.20 only pulls the tangent back to the undeformed shape. To be the derivative of its
+// stress, that must be of the Truesdell rate and times J. Else iterations stall well before a
+// collapse, in a soft mix.
+void toTruesdell(const Increment &increment) {
+  const double *f = increment.deformation, *stress = increment.stress;
+  const double volume = f[0] * (f[4] * f[8] - f[5] * f[7]) - f[1] * (f[3] * f[8] - f[5] * f[6]) +
+                        f[2] * (f[3] * f[7] - f[4] * f[6]);
+  const int row[6] = {0, 1, 2, 0, 0, 1}, column[6] = {0, 1, 2, 1, 2, 2};
+  const auto term = [&](int i, int j, int k, int l) {
+    return k == l ? stress[i == j ? i : i + j + 2] : 0;
+  };
+  for (int a = 0; a < 6; ++a)
+    for (int b = 0; b < 6; ++b) {
+      const int i = row[a], j = column[a], k = row[b], l = column[b];
+      const double turning =
+          term(i, k, j, l) + term(i, l, j, k) + term(j, k, i, l) + term(j, l, i, k);
+      double &entry = increment.tangent[a + 6 * b];
+      entry = volume * (entry + term(i, j, k, l) - turning / 2);
     }
 }
 
@@ -97,6 +118,7 @@ template <class Law> bool advance(const Increment &increment, const char *const 
       increment.tangent[i + increment.size * j] =
           point.tangent[i][j] / (toMandel(i) * toMandel(j)) +
           (increment.isLarge && j < 3 ? increment.stress[i] : 0);
+  if (isStaged) toTruesdell(increment);
   return converged;
 }
 
@@ -124,7 +146,7 @@ extern "C" BUILDABILITY_UMAT(
     const double * /* dpred */, const char * /* cmname */, const int *ndi, const int * /* nshr */,
     const int *ntens, const int *nstatv, const double *props, const int *nprops,
     const double * /* coords */, const double * /* drot */, double *pnewdt,
-    const double * /* celent */, const double * /* dfgrd0 */, const double * /* dfgrd1 */,
+    const double * /* celent */, const double * /* dfgrd0 */, const double *dfgrd1,
     const int * /* noel */, const int * /* npt */, const int * /* layer */, const int * /* kspt */,
     const int *jstep, const int * /* kinc */, std::size_t /* cmname_length */) noexcept {
   if (*ndi != 3) stop("plane stress, shells and beams are not supported: NDI must be 3, not", *ndi);
@@ -132,8 +154,8 @@ extern "C" BUILDABILITY_UMAT(
   const bool isCalculix = *pnewdt < 0, isLarge = !isCalculix && jstep[2] == 1;
   bool converged = false;
   try {
-    converged = advanceAnyLaw({stress, statev, ddsdde, sse, spd, stran, dstran, props, *dtime,
-                               *ntens, *nstatv, jstep[0], isCalculix, isLarge},
+    converged = advanceAnyLaw({stress, statev, ddsdde, sse, spd, stran, dstran, dfgrd1, props,
+                               *dtime, *ntens, *nstatv, jstep[0], isCalculix, isLarge},
                               *nprops);
   } catch (const std::exception &error) {
     stop(error.what());
