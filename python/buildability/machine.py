@@ -4,10 +4,13 @@ import ctypes
 import gc
 import os
 from contextlib import suppress
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
 
 from buildability.errors import AnalysisError
+
+_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_SLURM_SIZES = ("SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")
 
 
 def core_count() -> int:
@@ -15,12 +18,22 @@ def core_count() -> int:
 
 
 def mpi_size() -> int:
-    """The number of ranks that a launcher started, known without starting MPI."""
-    return int(os.environ.get("PMI_SIZE") or os.environ.get("OMPI_COMM_WORLD_SIZE") or 1)
+    """The number of ranks that a launcher started. Mostly, that is known without starting MPI."""
+    if size := _first_number(_SIZES):
+        return size
+    if "PMIX_RANK" not in os.environ:
+        return 1
+    # Slurm's count is also set in a job's own shell, which is no rank.
+    return _first_number(_SLURM_SIZES) or import_module("mpi4py.MPI").COMM_WORLD.size
 
 
 def mpi_rank() -> int:
-    return int(os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK") or 0)
+    return _first_number(("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")) or 0
+
+
+def _first_number(variables: tuple[str, ...]) -> int | None:
+    values = (os.environ.get(name, "") for name in variables)
+    return next((int(value) for value in values if value.isdecimal()), None)
 
 
 def thread_count() -> int:

@@ -1,9 +1,12 @@
 """The command line. Each command imports what it needs when it runs, so help is quick."""
 
+import os
 import signal
 import sys
 import traceback
 import warnings
+from contextlib import suppress
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
@@ -80,8 +83,9 @@ def main() -> None:
 def _abort(message: str) -> NoReturn:
     """Ends all ranks: the others may be waiting for this one."""
     print(message, file=sys.stderr, flush=True)
-    if machine.mpi_size() > 1:
-        from buildability.solver.fenics import MPI
-
-        MPI.COMM_WORLD.Abort(1)
+    # Under PMIx, it may be the start of MPI that has failed.
+    may_abort = "mpi4py.MPI" in sys.modules or "PMIX_RANK" not in os.environ
+    with suppress(ImportError):
+        if may_abort and machine.mpi_size() > 1:
+            import_module("mpi4py.MPI").COMM_WORLD.Abort(1)
     sys.exit(1)

@@ -1,29 +1,97 @@
-"""Imports dolfinx, PETSc and SLEPc in the order, and with the settings, that they need."""
+"""Imports dolfinx, PETSc and SLEPc in the order, and with the settings, that they need.
 
-# ruff: noqa: E402
+They may be the user's own, so this also raises AnalysisError for what they lack.
+"""
+
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import distributions
+from importlib.util import find_spec
+
+import numpy as np
 
 from buildability import machine
+from buildability.errors import AnalysisError
+
+# The calls that we make differ in 0.9.
+_VERSIONS = ("0.10", "0.11")
+_GUIDE = "See docs/install.md"
+
+
+@contextmanager
+def _importing(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, RuntimeError) as error:
+        raise AnalysisError(f"{name} does not load: {error}. {_GUIDE}") from None
+
+
+def _do_without_pmix() -> None:
+    """PyPI's MPICH aborts where it sees PMIx, which many clusters start even one task with."""
+    if machine.mpi_size() > 1:
+        raise AnalysisError(
+            f"PyPI's MPICH has no PMIx: use srun --mpi=pmi2, or the cluster's own dolfinx. {_GUIDE}"
+        )
+    for name in [name for name in os.environ if name.startswith("PMIX_")]:
+        del os.environ[name]
+
+
+def _check_stack() -> None:
+    faults = []
+    if ".".join(dolfinx.__version__.split(".")[:2]) not in _VERSIONS:
+        faults.append(f"dolfinx is {dolfinx.__version__}, and must be {' or '.join(_VERSIONS)}")
+    if (scalar := np.dtype(PETSc.ScalarType)) != np.float64:
+        faults.append(f"PETSc's scalars are {scalar}, and must be real and of double precision")
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        faults.append("PETSc was built without MUMPS")
+    if not getattr(dolfinx, "has_petsc4py", True):
+        faults.append("dolfinx was built without petsc4py")
+    if faults:
+        raise AnalysisError(f"{'; '.join(faults)}. {_GUIDE}")
+
+
+def _check_ranks() -> None:
+    """Ranks that do not find each other would each write the same folder."""
+    world = MPI.COMM_WORLD
+    if machine.mpi_size() > world.size or machine.mpi_rank() >= world.size:
+        raise AnalysisError(
+            f"the launcher started several ranks, but {MPI.get_vendor()[0]} sees {world.size}: "
+            f"start them with the launcher of that MPI. {_GUIDE}"
+        )
+
 
 if machine.mpi_size() == 1:
     # One process needs no network, and probing for one kills the import on some cloud hosts.
     os.environ.setdefault("UCX_TLS", "self,sm")
 
-# The wheel must come first. Conda's dolfinx has no such module.
-with suppress(ModuleNotFoundError):
-    import dolfinx_solver  # noqa: F401
+if missing := [n for n in ("dolfinx", "mpi4py", "petsc4py", "slepc4py") if not find_spec(n)]:
+    raise AnalysisError(
+        f"the solver needs {', '.join(missing)}, which Python cannot find. {_GUIDE}"
+    )
 
-import petsc4py
+# The wheel must come first. No other dolfinx has this module.
+if find_spec("dolfinx_solver"):
+    if "PMIX_RANK" in os.environ and any(distributions(name="mpich")):
+        _do_without_pmix()
+    with _importing("PyPI's dolfinx"):
+        import dolfinx_solver  # noqa: F401
 
-# PETSc would turn SIGTERM and a closed pipe into a crash report.
-petsc4py.init(["buildability", "-no_signal_handler"])
+with _importing("PETSc"):
+    import petsc4py
 
-import basix
-import basix.ufl
-import dolfinx
-from mpi4py import MPI
-from petsc4py import PETSc
-from slepc4py import SLEPc
+    # PETSc would turn SIGTERM and a closed pipe into a crash report.
+    petsc4py.init(["buildability", "-no_signal_handler"])
+    from mpi4py import MPI
+    from petsc4py import PETSc
+with _importing("dolfinx"):
+    import basix
+    import basix.ufl
+    import dolfinx
+with _importing("slepc4py"):
+    from slepc4py import SLEPc
+
+_check_stack()
+_check_ranks()
 
 __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx"]

@@ -109,7 +109,9 @@ def _executor(workers: int | None) -> Iterator[tuple[Executor, int]]:
 
     from mpi4py.futures import MPICommExecutor
 
-    with MPICommExecutor() as ranks:
+    from buildability.solver.fenics import MPI
+
+    with MPICommExecutor(MPI.COMM_WORLD) as ranks:
         if ranks is not None:
             yield ranks, machine.mpi_size() - 1
             return

@@ -17,7 +17,7 @@ from typing import Any
 from buildability import machine
 from buildability.errors import AnalysisError, InputError
 
-_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "MPI_LOCAL")
+_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_")
 _local = threading.local()
 _running: set["_Worker"] = set()
 

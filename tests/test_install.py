@@ -1,0 +1,53 @@
+"""Beside a dolfinx of the user's own, and under other launchers."""
+
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from buildability import machine
+from support.cases import CASES, ROOT, cli
+
+
+def test_the_list_for_an_existing_dolfinx_is_all_but_dolfinx():
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    listed = (ROOT / "requirements-beside-dolfinx.txt").read_text().splitlines()[1:]
+    assert listed == [each for each in needed if "dolfinx" not in each] != needed
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        ("sys.modules['slepc4py'] = None", "needs slepc4py, which Python cannot find"),
+        ("import dolfinx_solver, dolfinx; dolfinx.__version__ = '0.9.0'", "dolfinx is 0.9.0"),
+        (
+            "import dolfinx_solver, dolfinx, petsc4py; petsc4py.PETSc.ScalarType = complex",
+            "scalars are complex128",
+        ),
+    ],
+)
+def test_what_the_stack_lacks_is_named(spoil, message):
+    script = f"import sys; {spoil}; from buildability.cli import main; main()"
+    command = [sys.executable, "-c", script, "run", CASES / "wall-elastic.toml"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 1 and message in run.stderr and "Traceback" not in run.stderr
+
+
+def test_ranks_are_found_under_pmix_and_not_in_a_jobs_own_shell(monkeypatch):
+    monkeypatch.setenv("SLURM_NTASKS", "8")
+    assert (machine.mpi_rank(), machine.mpi_size()) == (0, 1)
+    monkeypatch.setenv("PMIX_RANK", "3")
+    assert (machine.mpi_rank(), machine.mpi_size()) == (3, 8)
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    assert machine.mpi_size() == 4
+
+
+def test_ranks_that_do_not_find_each_other_write_nothing():
+    alone = os.environ | {"OMPI_COMM_WORLD_SIZE": "2", "UCX_TLS": "self,sm"}
+    run = cli("run", CASES / "wall-elastic.toml", "--out", "out", status=1, env=alone)
+    assert (
+        "started several ranks, but MPICH sees 1" in run.stderr
+        and not Path("out").joinpath("summary.json").exists()
+    )
