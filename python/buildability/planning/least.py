@@ -54,21 +54,21 @@ def least_total(
         if high > top and total(rung) > 2 * start and np.ptp(reached) < 0.02:
             return Least(total(rung), tried[rung], power)
 
-        # A print that fell says how high it got. One that stands only guesses.
         nearest = high if low is None else low
         time, height = point(nearest)
-        if others := sorted(set(tried) - {nearest}, key=lambda each: abs(each - nearest)):
-            other = point(high if high in others else others[0])
-            power = float(np.clip((other[1] - height) / (other[0] - time), *_POWERS))
+        others = sorted(set(tried) - {nearest}, key=lambda each: abs(each - nearest))
+        if others:
+            other_time, other_height = point(high if high in others else others[0])
+            power = float(np.clip((other_height - height) / (other_time - time), *_POWERS))
+        if low is not None and high in tried:
+            # A print that stands only guesses how high it could be, so keep off both ends.
+            share = height / (height - other_height) if height < 0 < other_height else 0.5
+            rung = round(low + (high - low) * float(np.clip(share, 0.3, 0.7)))
+            rung = min(max(rung, low + 1), high - 1)
+            continue
         wanted = math.exp(time - height / power) - written
         wanted = float(np.clip(wanted, total(nearest) / _BOLDEST, total(nearest) * _BOLDEST))
         rung = round(math.log(start / wanted, tightness))
-        # Each miss doubles the least stride, up to halving the gap.
+        # Each miss doubles the least stride.
         stride = 2 ** max(len(tried) - 2, 0)
-        if low is None:
-            rung = min(rung, high - stride)
-        elif high > top:
-            rung = min(max(rung, low + stride), top)
-        else:
-            stride = min(stride // 4 + 1, (high - low) // 2)
-            rung = min(max(rung, low + stride), high - stride)
+        rung = min(rung, high - stride) if low is None else min(max(rung, low + stride), top)

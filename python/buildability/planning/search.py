@@ -74,8 +74,9 @@ def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Lea
 
         return family, least_total(attempt, written, start, family(math.inf).sum(), _TIGHT)
 
+    # A guess that is too low costs little, since the print then falls early.
     lacking = job.schedule.layers / max(before.layers_reached, 1)
-    found = [scaled(_uniform(runs, most), written * max(lacking**3 - 1, 0.1))]
+    found = [scaled(_uniform(runs, most), written * float(np.clip(lacking**3 - 1, 0.1, 3)))]
     even = found[0][1]
     allowance = _allowance(even.run, len(most))
     for load_factor, share in _IN_HAND:
