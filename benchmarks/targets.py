@@ -57,6 +57,19 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
     yield "limit", limit, 2, limit.summary["conclusion"]
 
 
+def planning(folder: Path) -> None:
+    """Against a whole run of the planned file, in the same mix."""
+    dome = PRINTS["dome"].write(folder, "dome")
+    for case in (CASES / "vase.toml", dome):
+        search = ["plan", case, "--margin", "20%", "--set", "solver.backend=native"]
+        plan = timed([*BUILDABILITY, *search, "--out", case.stem, "--json"], folder)
+        whole = run(case, folder, f"geometry.file={folder / case.stem / 'print.gcode'}")
+        print(
+            f"{case.stem}: {plan.seconds / whole.seconds:.1f} runs (target 4), "
+            f"{plan.seconds:.0f} s; {plan.summary['conclusion']}"
+        )
+
+
 def _vases_limit(folder: Path) -> Timing:
     """The README's."""
     for arguments in (

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from buildability.geometry.mesh import hexahedron_order, local_positions
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
 from support.cases import CURVES, bundled, quick
+from support.toolpaths import case_for, gcode
 
 pytestmark = pytest.mark.calculix
 
@@ -67,7 +69,9 @@ def test_one_element_past_yield_matches_the_point_driver(name, changes):
 
 
 @pytest.mark.parametrize("element", ["hex8", "hex20"])
-def test_the_exported_wall_settles_and_bulges_as_ours(element):
+def test_the_exported_wall_settles_and_bulges_as_ours(element, monkeypatch):
+    # Ours has no seed.
+    monkeypatch.setattr("buildability.export.seed.SIZE", 0)
     # A quarter and three quarters of the 19.4 layers at which it fails.
     first, last, layers = 5, 15, {"printing.layers": 15}
     coarse = {"mesh.divisions": [4, 1, 1], "solver.steps_per_layer": 2}
@@ -93,3 +97,45 @@ def test_the_exported_wall_settles_and_bulges_as_ours(element):
         bulge = np.ptp(theirs[level, 1]) / np.ptp(ours[level, 1])
         print(f"layer {layer}: settlement ratio {settlement:.4f}, bulge ratio {bulge:.4f}")
         assert settlement == pytest.approx(1, abs=0.03) and bulge == pytest.approx(1, abs=0.03)
+
+
+def hook(layers):
+    strokes = [[np.array([(0, 0), (400, 0), (400, 60)])[:: (-1) ** k]] for k in range(layers)]
+    return case_for(gcode(strokes, 12, 60), 30, {"mesh.refinement": 0.5})
+
+
+THIN = {"mesh.divisions": [2, 1, 1], "printing.layers": 25}
+
+
+def read(case):
+    export_case(case, "calculix", Path())
+    environment = os.environ | {"LD_LIBRARY_PATH": "."}
+    subprocess.run([os.environ["BUILDABILITY_CCX"], "model"], env=environment, capture_output=True)
+    return subprocess.check_output([sys.executable, "-I", "-S", "collapse.py"], text=True)
+
+
+@pytest.mark.parametrize("name", ["wall-elastic", "wall-mohr-coulomb", "toolpath"])
+def test_calculix_finds_the_collapse_itself(name):
+    case = hook(20) if name == "toolpath" else quick(name, THIN)
+    (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case))
+    ours = simulate(case).critical_layer
+    print(f"layer {theirs} against {ours:.2f}")
+    assert float(theirs) == pytest.approx(ours, rel=0.1)
+
+
+def test_a_print_with_a_wide_margin_shows_no_collapse():
+    assert read(hook(9)).startswith("No collapse shows")
+
+
+def test_a_layer_that_calculix_adds_itself_starts_with_no_stress():
+    """As in a user's own deck. The top waits at its planned place, so it is born stretched."""
+    export_case(quick("wall-elastic", THIN | {"printing.layers": 8}), "abaqus", Path("abaqus"))
+    export_case(quick("wall-elastic", THIN | {"printing.layers": 8}), "calculix", Path())
+    deck = Path("abaqus/model.inp").read_text().replace("=BUILDABILITY", "=@ABAQUSNL_BUILDABILITY")
+    deck = re.sub(r"\*OUTPUT[^*]*\*NODE OUTPUT[^*]*\*ELEMENT OUTPUT[^*]*", "", deck)
+    Path("added.inp").write_text(deck)
+    own = calculix("model", "displacements")[-1]
+    added = calculix("added", "displacements")[-1]
+    # Born unloaded at its planned level, the top sinks only by what its own weight adds.
+    top = own[:, 3].argmin()
+    assert 0.15 < added[top, 3] / own[top, 3] < 0.3

@@ -1,0 +1,45 @@
+"""The reading of CalculiX's output, on files in its format."""
+
+from pathlib import Path
+
+import pytest
+from buildability.export.collapse import reading
+from buildability.export.hosts import export_case
+from support.cases import quick
+
+CONVERGED, FAILED = " 3  1  1   4  0.2E+02\n", " 3  2  5U  4  0.2E+02\n"
+
+
+def read(movements, status=CONVERGED, sinking="-1.0E-03"):
+    """Of one node, twice a layer, in a wall of three layers with a limit of 60 mm."""
+    export_case(quick(changes={"printing.layers": 3}), "calculix", Path())
+    tables = (
+        f" displacements (vx,vy,vz) for set WATCH1 and time  {4.8 * count:.7E}\n\n"
+        f"         7  1.000000-101 {movement:13.6E} {sinking}\n\n"
+        for count, movement in enumerate(movements, 1)
+    )
+    Path("model.dat").write_text("".join(tables))
+    Path("model.sta").write_text(FAILED + status)
+    return reading(Path())
+
+
+@pytest.mark.parametrize(
+    ("movements", "status", "layer", "words"),
+    [
+        ([1e-3] * 6, CONVERGED, None, "proves nothing"),
+        ([1e-3, 1e-2, 0.061, 0.2, 0.2, 0.2], CONVERGED, 1.5, "past the limit"),
+        ([1e-3, 2e-3, 4e-3, -9e-3, -2e-3, -1e-3], CONVERGED, 2.0, "to the other side"),
+        ([1e-3] * 5, FAILED, 2.5, "no equilibrium"),
+    ],
+)
+def test_each_sign_of_collapse(movements, status, layer, words):
+    found = read(movements, status)
+    assert found[0] == pytest.approx(layer) and words in found[1]
+    assert "Finishing proves nothing" in Path("model.inp").read_text().replace("\n** ", " ")
+
+
+def test_a_job_that_was_stopped_or_had_no_material_is_no_verdict():
+    with pytest.raises(ValueError, match=r"got only to layer 2\.0, and no increment failed"):
+        read([1e-3] * 4)
+    with pytest.raises(ValueError, match="has not loaded the material"):
+        read([0] * 6, sinking="0.0E+00")
