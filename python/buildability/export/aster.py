@@ -73,12 +73,12 @@ def _group(layer: int) -> str:
 
 def _ties(mesh: PrintMesh) -> tuple[str, dict[str, Integers]]:
     """As Python, with the groups that it names. Later versions take no node by itself."""
-    births, rows, groups = mesh.births, defaultdict(list), {}
+    births, rows, groups = mesh.births, defaultdict(list), dict[str, Integers]()
     for nodes, shares, axes in equations(mesh):
         names = [f"NODE{node + 1}" for node in nodes]
         groups |= {name: np.array([node]) for name, node in zip(names, nodes)}
         row = names, shares, [_AXES[axis] for axis in axes]
-        rows[_group(births[nodes].max())].append(f"        {row!r},\n")
+        rows[_group(int(births[nodes].max()))].append(f"        {row!r},\n")
     entries = (f'    "{group}": [\n{"".join(lines)}    ],\n' for group, lines in rows.items())
     return f"TIES = {{\n{''.join(entries)}}}", groups
 

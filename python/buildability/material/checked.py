@@ -85,7 +85,7 @@ class Checked:
         # At the edge of yield, a tangent is right on one side only.
         excused, wrong = max(_EXCUSED_POINTS, _EXCUSED_SHARE * len(strain)), differs(1)
         excused = min(excused, len(strain) // 2)
-        return wrong.sum() <= excused or (wrong & differs(-1)).sum() <= excused
+        return bool(wrong.sum() <= excused or (wrong & differs(-1)).sum() <= excused)
 
     def _differences(self, step: "partial[Update]", strain: Floats, stress: Floats) -> Floats:
         size = self._nudges(stress)

@@ -38,7 +38,9 @@ def entry_point(libraries: list[Path], name: str | None, origin: Path) -> tuple[
         for library in libraries
         for symbol in re.findall(rb"\0(\w+)_nThermodynamicForces\0", library.read_bytes())
     }
-    named = [name] if name in found else [each for each in found if each.endswith(name or "")]
+    named: list[str] = (
+        [name] if name and name in found else [each for each in found if each.endswith(name or "")]
+    )
     if len(named) != 1:
         held = ", ".join(sorted(found)) or "none with MFront's generic interface"
         raise InputError(f"{origin}: material.behaviour: name one of its behaviours: {held}")

@@ -20,7 +20,7 @@ def state_names(law: str) -> tuple[str, ...]:
     """As the library's own table has them."""
     count = ctypes.c_ushort.in_dll(_library(), f"{law}_nInternalStateVariables").value
     names = (ctypes.c_char_p * count).in_dll(_library(), f"{law}_InternalStateVariables")
-    return tuple(name.decode() for name in names)
+    return tuple((name or b"").decode() for name in names)
 
 
 @cache
