@@ -77,12 +77,14 @@ if find_spec("dolfinx_solver"):
     with _importing("PyPI's dolfinx"):
         import dolfinx_solver  # noqa: F401
 
+# MPI comes first, so that all that follows uses the library that it has loaded.
+with _importing("mpi4py"):
+    from mpi4py import MPI
 with _importing("PETSc"):
     import petsc4py
 
     # PETSc would turn SIGTERM and a closed pipe into a crash report.
     petsc4py.init(["buildability", "-no_signal_handler"])
-    from mpi4py import MPI
     from petsc4py import PETSc
 with _importing("dolfinx"):
     import basix
