@@ -7,7 +7,9 @@ from buildability.export.collapse import reading
 from buildability.export.hosts import export_case
 from support.cases import quick
 
-CONVERGED, FAILED = " 3  1  1   4  0.2E+02\n", " 3  2  5U  4  0.2E+02\n"
+CONVERGED = "     3     1     1     4  0.2E+02  0.48E+01  0.480000E+01\n"
+CUT_BACK = "     3     2     1U    4  0.2E+02  0.48E+01  0.480000E+01\n"
+FAILED = "     3     2     5U    4  0.2E+02  0.48E+01  0.187500E-01\n"
 
 
 def read(movements, status=CONVERGED, sinking="-1.0E-03"):
@@ -39,7 +41,8 @@ def test_each_sign_of_collapse(movements, status, layer, words):
 
 
 def test_a_job_that_was_stopped_or_had_no_material_is_no_verdict():
-    with pytest.raises(ValueError, match=r"got only to layer 2\.0, and no increment failed"):
-        read([1e-3] * 4)
+    for status in (CONVERGED, CUT_BACK):
+        with pytest.raises(ValueError, match=r"got only to layer 2\.0, and has not given up"):
+            read([1e-3] * 4, status)
     with pytest.raises(ValueError, match="has not loaded the material"):
         read([0] * 6, sinking="0.0E+00")

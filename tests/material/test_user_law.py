@@ -32,7 +32,6 @@ BRICKS = """
 @Material Mortar;
 @Behaviour Mises;
 @ModellingHypothesis Tridimensional;
-@Epsilon 1e-14;
 @Brick StandardElastoViscoPlasticity {
   stress_potential: "Hooke" {young_modulus: 200e9, poisson_ratio: 0.3},
   inelastic_flow: "Plastic" {criterion: "Mises", isotropic_hardening: "Linear" {R0: 2e8, H: 1e9}}
@@ -156,6 +155,20 @@ def test_a_parameter_is_swept_and_a_low_wall_is_not_marginal():
 
 
 @tfel.needs_mgis
+def test_a_brick_with_mfronts_default_settings_is_crushed_where_our_own_law_is():
+    values = {"YoungModulus": "1 MPa", "ihr_R0_": "380 Pa", "ihr_H_": "10 Pa"}
+    result = simulate(bricks(**values).with_changes({"printing.layers": 10}))
+    ours = {"law": "von-mises", "density": "2100 kg/m^3", "young_modulus": "1 MPa"}
+    ours |= {"poisson_ratio": 0.3, "initial_yield_stress": "380 Pa", "hardening_rate": 0.1}
+    ours |= {"saturated_yield_stress": "480 Pa"}
+    reference = simulate(quick("wall-elastic", {"material": ours, "printing.layers": 10}))
+    assert result.critical_layer == pytest.approx(reference.critical_layer, rel=0.02)
+    assert not any("numerical" in warning or "theta" in warning for warning in result.warnings)
+    lax = open_backend(bricks(**values, theta=0.5).material.as_behaviour())
+    assert "theta below 1" in lax.warnings[0]
+
+
+@tfel.needs_mgis
 def test_state_starts_where_the_case_says_and_mfronts_words_are_passed_on():
     text = HOOKE.replace(
         "@Integrator {}",
@@ -163,7 +176,7 @@ def test_state_starts_where_the_case_says_and_mfronts_words_are_passed_on():
     )
     with pytest.raises(InputError, match=r"(?s)'v' is below.*material.initial_state"):
         simulate(hooke(text))
-    start = {"material.initial_state": {"v": 1.5, "ElasticStrain": -0.001}}
+    start = {"material.initial_state.v": 1.5, "material.initial_state.ElasticStrain": -0.001}
     law = open_backend(hooke(text).with_changes(start).material.as_behaviour())
     assert step(law, [0.0] * 6).stress[0] == pytest.approx([-195] * 3 + [0] * 3)
     with pytest.raises(InputError, match=r"initial_state\.w: no such state variable"):

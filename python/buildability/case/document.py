@@ -152,8 +152,10 @@ def _partner(dotted: str, beside: Document) -> str:
 
 
 def _plain_key(key: str, parent: str) -> str:
-    # A behaviour's property names are its own, letter case included.
-    return key if parent == "properties" else re.sub(r"[\s-]+", "_", key.strip().lower())
+    # A behaviour's names are its own, letter case included.
+    if parent in ("properties", "initial_state"):
+        return key
+    return re.sub(r"[\s-]+", "_", key.strip().lower())
 
 
 def _plain_keys(table: Document, path: Path, parent: str = "") -> Document:

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 _NOTICEABLE = 1e-3  # of the limit
+_MOST_CUTS, _DEEPEST_CUT = 5, 0.25
 _TABLE = re.compile(r"displacements .* and time +(\S+)\n\n((?: +\d+(?: +\S+){3}\n)+)")
 
 
@@ -38,10 +39,19 @@ def reading(folder: Path) -> "tuple[float | None, str]":
         raise ValueError("nothing moved, so this ccx has not loaded the material")
     if reached > layers[-1][0] - 1e-3:
         return None, "No collapse shows. That proves nothing: see the top of model.inp."
-    # A U marks an attempt that did not converge.
-    if not re.search(r"\dU .*\s*$", (folder / "model.sta").read_text()):
-        raise ValueError(f"the job has got only to layer {reached:.1f}, and no increment failed")
+    if not _has_given_up(deck, (folder / "model.sta").read_text()):
+        raise ValueError(f"the job has got only to layer {reached:.1f}, and has not given up")
     return reached, f"Collapse at layer {reached:.1f}: CalculiX finds no equilibrium beyond it."
+
+
+def _has_given_up(deck: str, status: str) -> bool:
+    """Whether the last attempt failed, marked U, and CalculiX can cut it back no further."""
+    failed = re.search(r"(\d+) +\d+ +(\d+)U .* (\S+)\s*$", status)
+    if not failed:
+        return False
+    step, attempt, length = int(failed[1]), int(failed[2]), float(failed[3])
+    shortest = float(re.findall(r"\*STATIC\n[^,]+,[^,]+,([^,]+)", deck)[step - 1])
+    return attempt > _MOST_CUTS or length * _DEEPEST_CUT < shortest * 1.001
 
 
 def _number(text: str) -> float:

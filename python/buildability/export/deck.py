@@ -39,7 +39,10 @@ def material_block(constants: Constants, host: str) -> str:
     lines = [
         f"** {constants.behaviour}. {UNITS}",
         *(f"** Constant {index}: {name}" for index, name in enumerate(values, 1)),
-        *(f"** The factors in {file} age these constants." for file in constants.curve_files),
+        *(
+            f"** The curves in {file if host == 'calculix' else 'umat.cpp'} age these constants."
+            for file in constants.curve_files
+        ),
         *(f"** State variable {index}: {name}" for index, name in enumerate(state, 1)),
         f"*MATERIAL, NAME={_MATERIAL_NAMES[host]}",
         f"*USER MATERIAL, CONSTANTS={len(values)}{unsymmetric}",

@@ -22,6 +22,10 @@ _NUMERICAL = {
     "maximal_time_step_scaling_factor",
     "RelativeValueForTheEquivalentStressLowerBoundDefinition",
 }
+# In place of MFront's defaults. With a theta of a half, yield is checked only in the middle of a
+# step, and a print can stand on stress that its mix does not have. With its epsilon, the stress is
+# too rough to check a tangent against.
+_STRICTER = {"theta": (0.5, 1.0), "epsilon": (1e-8, 1e-11)}
 
 
 class Values:
@@ -44,6 +48,11 @@ class Values:
             for names, default, setter, kind in kinds
             for name in names
         }
+        # Only in MFront's implicit DSLs do these names mean this.
+        if "iterMax" in self._parameters:
+            for name, (lax, strict) in _STRICTER.items():
+                if name in self._parameters and self._parameters[name][0] == lax:
+                    self._given.setdefault(name, strict)
         required = [variable.name for variable in (*law.mps, *law.esvs)]
         for name, value in behaviour.properties.items():
             if name not in (known := [*required, *self._parameters]):
@@ -63,7 +72,13 @@ class Values:
         return any(callable(self._given.get(name)) for name in self._parameters)
 
     def warnings(self) -> Iterator[str]:
-        """A file's own values are often a steel's."""
+        theta = self._given.get("theta", self._parameters.get("theta", (1.0,))[0])
+        if "iterMax" in self._parameters and (callable(theta) or theta < 1):
+            yield (
+                "With a theta below 1, this behaviour may check yield only within a step, and end "
+                "it above its strength. That flatters a print: set material.properties.theta = 1."
+            )
+        # A file's own values are often a steel's.
         if kept := [
             f"{name} = {default:.4g}"
             for name, (default, _, _) in self._parameters.items()
