@@ -18,8 +18,14 @@ LONGEST_LAYER = 7200.0
 _IN_HAND = ((1.1, 0.95), (1.6, 0.6))
 # A schedule is tight once one with this share of its added time has fallen.
 _TIGHT = 0.91
-# One that saves little on a uniform schedule must be as tight as `limit` is, or it could be slower.
-_TIGHTEST = 0.985
+# One that saves little on a uniform schedule must be as tight as `limit` is, to this share of the
+# whole time, or it could be slower.
+_RESOLUTION = 0.015
+# A print that is within this factor of its least load factor, over this share of its layers, needs
+# its time all the way up.
+_AS_WEAK, _THROUGHOUT = 1.15, 0.6
+# The first layers age while later ones take their time. This share of those that stand need none.
+_CAREFREE = 0.6
 
 type Family = Callable[[float], Floats]  # from the total that is added, to each layer's
 
@@ -55,7 +61,7 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
             written,
             rough.total,
             family(math.inf).sum(),
-            float(np.clip(rough.total / even, _TIGHT, _TIGHTEST)),
+            max(min(rough.total / even, 1 - _RESOLUTION * (1 + written / rough.total)), _TIGHT),
             rough.power,
         )
         if found.run.stands:
@@ -78,14 +84,27 @@ def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Lea
     lacking = job.schedule.layers / max(before.layers_reached, 1)
     found = [scaled(_uniform(runs, most), written * float(np.clip(lacking**3 - 1, 0.1, 3)))]
     even = found[0][1]
-    allowance = _allowance(even.run, len(most))
-    for load_factor, share in _IN_HAND:
+    allowance, worthwhile = _allowance(even.run, len(most)), _TIGHT * _cost(even)
+    for load_factor, share in () if _is_steady(even.run, len(most)) else _IN_HAND:
         shape = runs.shape(most, load_factor, share * allowance)
-        if shape is not None and 0 < shape.sum() < 1.5 * _cost(even):
-            found.append(scaled(_smoothed(shape, most), shape.sum()))
-            if _cost(found[-1][1]) < _TIGHT * _cost(even):
+        if shape is not None:
+            if 0 < shape.sum() < 1.5 * _cost(even):
+                found.append(scaled(_smoothed(shape, most), shape.sum()))
+            if found[-1][1].run.stands:
                 break
+    if even.run.stands and min(_cost(each) for _, each in found) > worthwhile:
+        late = most * (np.arange(len(most)) >= _CAREFREE * before.layers_reached)
+        if start := float(found[0][0](even.total) @ (late > 0)):
+            found.append(scaled(_uniform(runs, late), start))
     return found
+
+
+def _is_steady(uniform: Run, layers: int) -> bool:
+    if not uniform.stands:
+        return False
+    reached, factors = np.transpose(uniform.summary["load_factors"])
+    factors = np.interp(np.arange(layers) + 1, reached, factors)
+    return bool(np.mean(factors < _AS_WEAK * factors.min()) > _THROUGHOUT)
 
 
 def _cost(found: Least) -> float:
@@ -105,9 +124,12 @@ def _allowance(uniform: Run, layers: int) -> Floats:
 
 
 def _uniform(runs: Runs, most: Floats) -> Family:
+    def up_to(layer_time: float) -> Floats:
+        return runs.job.up_to(layer_time) * (most > 0)
+
     times = np.unique(np.r_[runs.job.schedule.layer_times, LONGEST_LAYER])
-    totals = [runs.job.up_to(time).sum() for time in times]
-    return lambda total: _rounded(runs.job.up_to(float(np.interp(total, totals, times))), most)
+    totals = [up_to(time).sum() for time in times]
+    return lambda total: _rounded(up_to(float(np.interp(total, totals, times))), most)
 
 
 def _smoothed(shape: Floats, most: Floats) -> Family:
