@@ -9,15 +9,19 @@ import numpy as np
 from buildability.results.study import Run
 
 # A print's height grows by about this power of its time, and between these where it is measured.
-USUAL_POWER, _POWERS = 0.25, (0.05, 1.0)
-# No guess goes further than this factor from the nearest run.
-_BOLDEST = 12.0
+_USUAL_POWER, _POWERS = 0.25, (0.05, 1.0)
+# No guess goes further than this factor from the nearest run. Near a good start, the first goes no
+# further than the second factor: a print can fall far below its top for want of very little time.
+_BOLDEST, _WARY = 12.0, 1.25
+# A print that stands only guesses how high it could be, so no guess lies nearer to an end.
+_OFF_THE_ENDS = 0.3
 
 
 class Least(NamedTuple):
     total: float
     run: Run  # which falls if no total will do
     power: float  # as the last runs showed it
+    crossing: float  # about the total at which it only just stands
 
 
 def least_total(
@@ -26,7 +30,8 @@ def least_total(
     start: float,
     most: float,
     tightness: float,
-    power: float = USUAL_POWER,
+    power: float = _USUAL_POWER,
+    is_near: bool = True,
 ) -> Least:
     """A total up to `most` that stands, while `tightness` times as much falls.
 
@@ -39,35 +44,40 @@ def least_total(
     def total(rung: float) -> float:
         return min(start / tightness**rung, most)
 
-    def point(rung: int) -> tuple[float, float]:
-        spare = tried[rung].summary["accuracy"]["spare_height"]
-        return math.log(written + total(rung)), math.log(max(1 + spare, 0.01))
+    def time(rung: int) -> float:
+        return math.log(written + total(rung))
+
+    def height(rung: int) -> float:
+        return math.log(max(1 + tried[rung].summary["accuracy"]["spare_height"], 0.01))
+
+    def between(low: int, high: int) -> float:
+        short, spare = height(low), height(high)
+        share = short / (short - spare) if short < 0 < spare else 0.5
+        return low + (high - low) * float(np.clip(share, _OFF_THE_ENDS, 1 - _OFF_THE_ENDS))
 
     while True:
         tried[rung] = attempt(total(rung))
         high = min((each for each in tried if tried[each].stands), default=top + 1)
         low = max((each for each in tried if each < high), default=None)
-        if low == high - 1 or total(high) < 0.1:
-            return Least(total(high), tried[min(high, top)], power)
+        if low == high - 1 and high in tried:
+            return Least(total(high), tried[high], power, total(between(high - 1, high)))
         # The time may all come after the layer at which it falls.
         reached = [run.layers_reached for run in tried.values()]
-        if high > top and total(rung) > 2 * start and np.ptp(reached) < 0.02:
-            return Least(total(rung), tried[rung], power)
+        is_useless = high > top and total(rung) > 2 * start and np.ptp(reached) < 0.02
+        if is_useless or low == top or total(high) < 0.1:
+            return Least(total(rung), tried[rung], power, total(rung))
 
         nearest = high if low is None else low
-        time, height = point(nearest)
-        others = sorted(set(tried) - {nearest}, key=lambda each: abs(each - nearest))
-        if others:
-            other_time, other_height = point(high if high in others else others[0])
-            power = float(np.clip((other_height - height) / (other_time - time), *_POWERS))
+        if others := sorted(set(tried) - {nearest}, key=lambda each: abs(each - nearest)):
+            other = high if high in others else others[0]
+            slope = (height(other) - height(nearest)) / (time(other) - time(nearest))
+            power = float(np.clip(slope, *_POWERS))
         if low is not None and high in tried:
-            # A print that stands only guesses how high it could be, so keep off both ends.
-            share = height / (height - other_height) if height < 0 < other_height else 0.5
-            rung = round(low + (high - low) * float(np.clip(share, 0.3, 0.7)))
-            rung = min(max(rung, low + 1), high - 1)
+            rung = min(max(round(between(low, high)), low + 1), high - 1)
             continue
-        wanted = math.exp(time - height / power) - written
-        wanted = float(np.clip(wanted, total(nearest) / _BOLDEST, total(nearest) * _BOLDEST))
+        wanted = math.exp(time(nearest) - height(nearest) / power) - written
+        leap = min(_WARY**2 ** min(len(tried) - 1, 4), _BOLDEST) if is_near else _BOLDEST
+        wanted = float(np.clip(wanted, total(nearest) / leap, total(nearest) * leap))
         rung = round(math.log(start / wanted, tightness))
         # Each miss doubles the least stride.
         stride = 2 ** max(len(tried) - 2, 0)

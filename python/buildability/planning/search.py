@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -52,12 +53,15 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     if not runs.rough(patient).stands and not (fresh := runs.on_schedule(patient)).stands:
         return Found(None, fresh)
 
+    def fully(family: Family, total: float) -> Run:
+        return runs.full(family(total))
+
     runs.match(before)
     candidates = _candidates(runs, most, before)
-    even = candidates[0][1].total if candidates[0][1].run.stands else math.inf
+    even = _cost(candidates[0][1])
     for family, rough in sorted(candidates, key=lambda each: _cost(each[1])):
         found = least_total(
-            lambda total, family=family: runs.full(family(total)),  # type: ignore[misc]
+            partial(fully, family),
             written,
             rough.total,
             family(math.inf).sum(),
@@ -65,7 +69,8 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
             rough.power,
         )
         if found.run.stands:
-            uniform = even * found.total / rough.total if even < math.inf else None
+            scale = found.crossing / rough.crossing
+            uniform = scale * candidates[0][1].crossing if even < math.inf else None
             return Found(family(found.total), found.run, uniform)
     return Found(None, max(runs.made, key=lambda each: each.layers_reached))
 
@@ -74,15 +79,17 @@ def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Lea
     """The uniform schedule and then the shaped ones, each as the coarse mesh needs it."""
     job, written = runs.job, runs.job.schedule.duration
 
-    def scaled(family: Family, start: float) -> tuple[Family, Least]:
+    def scaled(family: Family, start: float, is_near: bool = True) -> tuple[Family, Least]:
         def attempt(total: float) -> Run:
             return runs.rough(job.retimed(family(total)))
 
-        return family, least_total(attempt, written, start, family(math.inf).sum(), _TIGHT)
+        ceiling = family(math.inf).sum()
+        return family, least_total(attempt, written, start, ceiling, _TIGHT, is_near=is_near)
 
     # A guess that is too low costs little, since the print then falls early.
     lacking = job.schedule.layers / max(before.layers_reached, 1)
-    found = [scaled(_uniform(runs, most), written * float(np.clip(lacking**3 - 1, 0.1, 3)))]
+    guess = written * float(np.clip(lacking**3 - 1, 0.1, 3))
+    found = [scaled(_uniform(runs, most), guess, is_near=False)]
     even = found[0][1]
     allowance, worthwhile = _allowance(even.run, len(most)), _TIGHT * _cost(even)
     for load_factor, share in () if _is_steady(even.run, len(most)) else _IN_HAND:
