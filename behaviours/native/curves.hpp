@@ -83,7 +83,7 @@ private:
   };
 
   Curves(const std::string &file, const Names &names) : initialAge(place(names, "InitialAge")) {
-    std::istringstream text(contents(file));
+    std::istringstream text(plain(contents(file)));
     std::string line, name, kind;
     for (int number = 1; std::getline(text, line); ++number) {
       std::istringstream words(line);
@@ -105,6 +105,16 @@ private:
 
   static std::size_t place(const Names &names, const std::string &name) {
     return std::find(names.begin(), names.end(), name) - names.begin();
+  }
+
+  // As ASCII, whatever encoding and line ends an editor has saved it with.
+  static std::string plain(const std::string &text) {
+    const std::size_t start = text.find_first_not_of(std::string("\xEF\xBB\xBF\xFE\xFF"));
+    const char lineEnd = text.find('\n') == std::string::npos ? '\r' : '\n';
+    std::string kept;
+    for (std::size_t i = start; i < text.size(); ++i)
+      if (text[i] != 0) kept += text[i] == lineEnd ? '\n' : text[i];
+    return kept;
   }
 
   static std::string contents(const std::string &file) {
