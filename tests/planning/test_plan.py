@@ -39,6 +39,7 @@ def test_the_planned_file_stands_with_its_margin_and_little_to_spare(pump):
     Path("short.gcode").write_bytes(Job.of(case).retimer.written(0.9 * added, []))
     assert (added >= 0).all() and not stands(case, "short.gcode", **HEAVY)
     if not pump:
+        assert added[-1] == 0
         uniform = limit(case, margin="20%", between=("10 s", "5 min"), workers=1).findings["value"]
         assert study.findings["total_time"] < 22 * uniform
 
@@ -104,3 +105,12 @@ def test_the_input_is_never_overwritten():
     again = wall(3).with_changes({"geometry.file": str(Path("out/print.gcode").absolute())})
     with pytest.raises(InputError, match="is the input"):
         plan(again, out="out")
+
+
+@pytest.mark.slow
+def test_under_a_tight_open_time_the_first_layers_still_go_at_full_pace():
+    case = wall(20)
+    free = plan(case, margin=0.2).findings
+    tight = plan(case, margin=0.2, open_time=f"{0.7 * free['longest_wait']} s").findings
+    assert tight["layer_times"][:5] == free["layer_times"][:5]
+    assert tight["total_time"] < tight["uniform_time"]

@@ -43,7 +43,7 @@ def planned(
     longest = float(job.open_times(added).max())
     words += f" No layer waits longer than {spoken_time(longest)} for the next"
     words += "." if open_time or not added.any() else ": check that against your mix's open time."
-    words += f" The file is {file}." if file else f" There is only a table: {job.why_no_file}."
+    words += f" The file is {file}." if file else f" There is only schedule.csv: {job.why_no_file}."
     warnings = [
         *true.summary["warnings"],
         *(job.retimer.warnings if job.retimer and added.any() else ()),

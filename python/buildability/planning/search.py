@@ -57,7 +57,7 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
         return runs.full(family(total))
 
     runs.match(before)
-    candidates = _candidates(runs, most, before)
+    candidates = _candidates(runs, most, before, bool(open_time))
     even = _cost(candidates[0][1])
     for family, rough in sorted(candidates, key=lambda each: _cost(each[1])):
         found = least_total(
@@ -75,7 +75,9 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     return Found(None, max(runs.made, key=lambda each: each.layers_reached))
 
 
-def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Least]]:
+def _candidates(
+    runs: Runs, most: Floats, before: Run, is_capped: bool
+) -> list[tuple[Family, Least]]:
     """The uniform schedule and then the shaped ones, each as the coarse mesh needs it."""
     job, written = runs.job, runs.job.schedule.duration
 
@@ -91,6 +93,9 @@ def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Lea
     guess = written * float(np.clip(lacking**3 - 1, 0.1, 3))
     found = [scaled(_uniform(runs, most), guess, is_near=False)]
     even = found[0][1]
+    if not job.waits:
+        # A slow top layer gains only since, in the model, it also takes its weight slowly.
+        most = np.r_[most[:-1], 0]
     allowance, worthwhile = _allowance(even.run, len(most)), _TIGHT * _cost(even)
     for load_factor, share in () if _is_steady(even.run, len(most)) else _IN_HAND:
         shape = runs.shape(most, load_factor, share * allowance)
@@ -102,7 +107,7 @@ def _candidates(runs: Runs, most: Floats, before: Run) -> list[tuple[Family, Lea
     if even.run.stands and min(_cost(each) for _, each in found) > worthwhile:
         late = most * (np.arange(len(most)) >= _CAREFREE * before.layers_reached)
         if start := float(found[0][0](even.total) @ (late > 0)):
-            found.append(scaled(_uniform(runs, late), start))
+            found.append(scaled(_from_the_top(most) if is_capped else _uniform(runs, late), start))
     return found
 
 
@@ -137,6 +142,12 @@ def _uniform(runs: Runs, most: Floats) -> Family:
     times = np.unique(np.r_[runs.job.schedule.layer_times, LONGEST_LAYER])
     totals = [up_to(time).sum() for time in times]
     return lambda total: _rounded(up_to(float(np.interp(total, totals, times))), most)
+
+
+def _from_the_top(most: Floats) -> Family:
+    """Later time ages more of the print, so the last layers get all that they may have."""
+    above = most.sum() - np.cumsum(most)
+    return lambda total: _rounded(np.maximum(total - above, 0), most)
 
 
 def _smoothed(shape: Floats, most: Floats) -> Family:

@@ -68,6 +68,11 @@ class Retimer:
                     "The waits are written as G4 P in milliseconds, since the file does not show "
                     'its unit. If the controller takes seconds, set geometry.dwell_unit = "s".'
                 )
+            if any(stop for _, stop, _ in self._places.values()):
+                self.warnings.append(
+                    "Where the file's pump runs on between layers, it is stopped for each wait. "
+                    "That may leave a mark."
+                )
         if others := self._other_outputs():
             self.warnings.append(
                 f"Only the signal {toolpath.moves.pump} was taken for the pump's. Check that "
