@@ -112,7 +112,7 @@ def _candidates(
 
 
 def _is_steady(uniform: Run, layers: int) -> bool:
-    if not uniform.stands:
+    if not (uniform.stands and uniform.summary["load_factors"]):
         return False
     reached, factors = np.transpose(uniform.summary["load_factors"])
     factors = np.interp(np.arange(layers) + 1, reached, factors)
