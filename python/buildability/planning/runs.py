@@ -45,7 +45,7 @@ class Runs:
         self.job, self.margin, self._folder, self._progress = job, margin, folder, progress
         self._heavy = job.case.with_changes(scaling(job.case, "material.density", 1 + margin))
         self._identity, self._count = [VERSION, fingerprint(job.case), margin], 0
-        self._ballast = 1.0
+        self._ballast, self._answers = 1.0, dict[str, dict[str, Any]]()
         self.made: list[Run] = []  # at full accuracy
 
     def match(self, full: Run) -> None:
@@ -146,9 +146,9 @@ class Runs:
         self._count += 1
         digest = hashlib.sha256(json.dumps([self._identity, key], sort_keys=True).encode())
         name = f"runs/{digest.hexdigest()[:24]}.json"
-        if self._folder and (kept := self._folder.recall(name)):
+        if kept := self._answers.get(name) or (self._folder and self._folder.recall(name)):
             return kept
-        answer = run()
+        answer = self._answers[name] = run()
         if self._folder:
             self._folder.keep(name, json.dumps(answer))
         return answer

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -53,25 +52,26 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     if not runs.rough(patient).stands and not (fresh := runs.on_schedule(patient)).stands:
         return Found(None, fresh)
 
-    def fully(family: Family, total: float) -> Run:
-        return runs.full(family(total))
-
     runs.match(before)
     candidates = _candidates(runs, most, before, bool(open_time))
-    even = _cost(candidates[0][1])
+    uniform, even = candidates[0]
+
+    def fully(family: Family, start: float, power: float, saving: float) -> Least:
+        tightness = max(min(1 - saving, 1 - _RESOLUTION * (1 + written / start)), _TIGHT)
+        attempt, ceiling = (lambda total: runs.full(family(total))), family(math.inf).sum()
+        return least_total(attempt, written, start, ceiling, tightness, power)
+
     for family, rough in sorted(candidates, key=lambda each: _cost(each[1])):
-        found = least_total(
-            partial(fully, family),
-            written,
-            rough.total,
-            family(math.inf).sum(),
-            max(min(rough.total / even, 1 - _RESOLUTION * (1 + written / rough.total)), _TIGHT),
-            rough.power,
-        )
-        if found.run.stands:
-            scale = found.crossing / rough.crossing
-            uniform = scale * candidates[0][1].crossing if even < math.inf else None
-            return Found(family(found.total), found.run, uniform)
+        found = fully(family, rough.total, rough.power, 1 - rough.total / _cost(even))
+        if not found.run.stands:
+            continue
+        # The coarse mesh may have misjudged which of the two is quicker.
+        if family is not uniform and runs.full(uniform(found.total)).stands:
+            family, found = uniform, fully(uniform, found.total, even.power, 0)
+        if family is uniform:
+            return Found(family(found.total), found.run, found.total)
+        estimate = max(even.crossing * found.crossing / rough.crossing, found.total)
+        return Found(family(found.total), found.run, estimate if even.run.stands else None)
     return Found(None, max(runs.made, key=lambda each: each.layers_reached))
 
 
