@@ -25,7 +25,7 @@ _ORDER = {"swept": 2.0, "extruded": 1.4, "voxel": 1.0}
 # the third it is worth a finer mesh even for the layer, if so few cells have been printed.
 _LEAST_ERROR, _TOLERATED, _POOR, _FEW_CELLS = 0.01, 0.015, 0.03, 1200
 # Both meshes may share an error of the steps, of up to this share of the height.
-_CLOSE_CALL = 0.025
+CLOSE_CALL = 0.025
 # Notches can fool the estimate: the usual mesh has flattered a braced box by this much, unseen.
 _NOTCHED = 0.05
 # A crushed base is where meshes differ most. The coarse one must leave the first of these
@@ -203,7 +203,7 @@ class Ladder:
         is_small = int((mesh.first_layer < (last.critical_layer or math.inf)).sum()) < _FEW_CELLS
         if last.outcome != "stands":
             return self._refines_a_fall and is_small and (self._change("reach") or 0) > _POOR
-        is_close = last.reach < 1 + max(error, _CLOSE_CALL)
+        is_close = last.reach < 1 + max(error, CLOSE_CALL)
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None
         return is_close or (is_small and is_strained)

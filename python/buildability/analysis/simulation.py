@@ -11,7 +11,7 @@ import numpy as np
 from buildability import machine
 from buildability.analysis.conclusion import conclude
 from buildability.analysis.indicators import Indicators, closed_form, crossings, first_failure
-from buildability.analysis.ladder import Ladder
+from buildability.analysis.ladder import FINE, Ladder
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
@@ -158,8 +158,10 @@ def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progre
     return replace(progress, state=state)
 
 
-def run_alone(case: Case, mesher: Mesher, refines_a_fall: bool = True) -> Result:
+def run_alone(
+    case: Case, mesher: Mesher, finest: float = FINE, refines_a_fall: bool = True
+) -> Result:
     """In this process and on this rank only, as one of many runs."""
-    ladder = Ladder(case, mesher, is_one_of_many=True, refines_a_fall=refines_a_fall)
+    ladder = Ladder(case, mesher, is_one_of_many=True, finest=finest, refines_a_fall=refines_a_fall)
     ladder.start()
     return ladder.climb(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())

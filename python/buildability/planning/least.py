@@ -19,9 +19,13 @@ _OFF_THE_ENDS = 0.3
 
 class Least(NamedTuple):
     total: float
-    run: Run  # which falls if no total will do
+    run: Run  # which does not hold if no total will do
     power: float  # as the last runs showed it
     crossing: float  # about the total at which it only just stands
+
+
+def holds(run: Run) -> bool:
+    return run.stands and not run.summary.get("in_doubt")
 
 
 def least_total(
@@ -57,7 +61,7 @@ def least_total(
 
     while True:
         tried[rung] = attempt(total(rung))
-        high = min((each for each in tried if tried[each].stands), default=top + 1)
+        high = min((each for each in tried if holds(tried[each])), default=top + 1)
         low = max((each for each in tried if each < high), default=None)
         if low == high - 1 and high in tried:
             return Least(total(high), tried[high], power, total(between(high - 1, high)))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.ladder import COARSE, Ladder
+from buildability.analysis.ladder import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
 from buildability.analysis.simulation import Simulation, run_alone
 from buildability.arrays import Floats
 from buildability.case.load import blaming
@@ -30,6 +30,8 @@ from buildability.version import VERSION
 # The coarse mesh is made once, with its cells as low as a print this much slower needs them.
 _SLOWER = 3
 _USUAL_RUNS = 14
+# With more nodes than this in its coarse mesh, a print takes many minutes on the fine one.
+_HUGE = 20_000
 # Between a crushed base's one, and a wall's three.
 _WEIGHT_FOR_HEIGHT = 2
 
@@ -79,26 +81,30 @@ class Runs:
         )["added"]
         return None if added is None else np.array(added)
 
-    def full(self, added: Floats, is_heavy: bool = True) -> Run:
+    def full(self, added: Floats, is_heavy: bool = True, may_doubt: bool = False) -> Run:
         """Afresh, and from the retimed file where there is one.
 
-        If that falls, its exact layer is not worth a finer mesh.
+        If that falls, its exact layer is not worth a finer mesh. With `may_doubt`, nor is a close
+        call in a huge print: it is only marked as one.
         """
         job, case = self.job, self._heavy if is_heavy else self.job.case
+        finest = USUAL if may_doubt and len(self._coarse.mesh.nodes) > _HUGE else FINE
 
         def run() -> dict[str, Any]:
             with blaming(case.path):
                 case.material.check_ageing(job.retimed(added).duration)
             if not (job.retimer and job.toolpath and added.any()):
                 mesher = mesher_for(case, job.toolpath, job.retimed(added))
-                return _answer(run_alone(case, mesher, refines_a_fall=not added.any()))
+                return _answer(run_alone(case, mesher, finest, refines_a_fall=not added.any()))
             with tempfile.TemporaryDirectory() as folder:
                 (file := Path(folder, job.toolpath.moves.path.name)).write_bytes(self.file(added))
                 retimed, toolpath = job.reading(file, case, added)
-                return _answer(run_alone(retimed, mesher_for(retimed, toolpath), False))
+                return _answer(run_alone(retimed, mesher_for(retimed, toolpath), finest, False))
 
         label = {"added time": f"{added.sum():.6g} s", "extra weight": self.margin * is_heavy}
-        self.made.append(Run.of(label, self._kept(["full", added.tolist(), is_heavy], run)))
+        answer = self._kept(["full", added.tolist(), is_heavy, finest], run)
+        is_close = finest == USUAL and answer["summary"]["accuracy"]["spare_height"] < CLOSE_CALL
+        self.made.append(Run.of(label, {"summary": answer["summary"] | {"in_doubt": is_close}}))
         return self.made[-1]
 
     def on_schedule(self, schedule: Schedule) -> Run:

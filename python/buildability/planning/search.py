@@ -8,7 +8,7 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.planning.just_in_time import BLOCKS
-from buildability.planning.least import Least, least_total
+from buildability.planning.least import Least, holds, least_total
 from buildability.planning.runs import Runs
 from buildability.results.study import Run
 
@@ -57,22 +57,30 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     uniform, even = candidates[0]
 
     def fully(family: Family, start: float, power: float, saving: float) -> Least:
+        def attempt(total: float) -> Run:
+            return runs.full(family(total), may_doubt=True)
+
         tightness = max(min(1 - saving, 1 - _RESOLUTION * (1 + written / start)), _TIGHT)
-        attempt, ceiling = (lambda total: runs.full(family(total))), family(math.inf).sum()
+        ceiling = family(math.inf).sum()
         return least_total(attempt, written, start, ceiling, tightness, power)
 
     for family, rough in sorted(candidates, key=lambda each: _cost(each[1])):
         found = fully(family, rough.total, rough.power, 1 - rough.total / _cost(even))
-        if not found.run.stands:
+        if not holds(found.run):
             continue
         # The coarse mesh may have misjudged which of the two is quicker.
-        if family is not uniform and runs.full(uniform(found.total)).stands:
+        if family is not uniform and holds(runs.full(uniform(found.total), may_doubt=True)):
             family, found = uniform, fully(uniform, found.total, even.power, 0)
         if family is uniform:
             return Found(family(found.total), found.run, found.total)
         estimate = max(even.crossing * found.crossing / rough.crossing, found.total)
         return Found(family(found.total), found.run, estimate if even.run.stands else None)
-    return Found(None, max(runs.made, key=lambda each: each.layers_reached))
+    highest = max(runs.made, key=lambda each: each.layers_reached)
+    if not highest.stands:
+        return Found(None, highest)
+    # Only close calls have stood.
+    slowest = runs.full(uniform(math.inf))
+    return Found(uniform(math.inf) if slowest.stands else None, slowest)
 
 
 def _candidates(
