@@ -6,6 +6,7 @@ import os
 from contextlib import suppress
 from importlib import import_module, resources
 from pathlib import Path
+from typing import Any
 
 from buildability.errors import AnalysisError
 
@@ -29,6 +30,16 @@ def mpi_size() -> int:
 
 def mpi_rank() -> int:
     return _first_number(("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")) or 0
+
+
+def check_ranks(mpi: Any) -> None:
+    """Of mpi4py's module. Ranks that do not find each other would each write the same folder."""
+    size = mpi.COMM_WORLD.size
+    if mpi_size() > size or mpi_rank() >= size:
+        raise AnalysisError(
+            f"the launcher started several ranks, but {mpi.get_vendor()[0]} sees {size}: "
+            "start them with the launcher of that MPI. See docs/install.md"
+        )
 
 
 def _first_number(variables: tuple[str, ...]) -> int | None:

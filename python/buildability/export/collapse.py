@@ -16,7 +16,7 @@ def reading(folder: Path) -> "tuple[float | None, str]":
     """The layer at which it fell, if it did, and the same in words."""
     deck = (folder / "model.inp").read_text()
     limit = float(re.findall(r"(?m)^\*\* Limit of sideways movement: (\S+)", deck)[0])
-    spans = re.findall(r"(?m)^\*\* Layer (\d+), from (\S+) s for (\S+) s", deck)
+    spans = re.findall(r"(?m)^\*\* Layer (\d+)\n\*\* From (\S+) s for (\S+) s", deck)
     layers = [tuple(map(float, span)) for span in spans]
 
     def layer_at(time: float) -> float:

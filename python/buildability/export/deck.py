@@ -74,7 +74,6 @@ def staged_deck(
         *_equations(mesh),
         "*INCLUDE, INPUT=material.inp",
         f"*SOLID SECTION, ELSET=PRINT, MATERIAL={_MATERIAL_NAMES[host]}",
-        *(_births(mesh, staged, len(constants.state)) if host == "calculix" else ()),
         "*BOUNDARY",
         "BASE, 1, 3",
     ]
@@ -82,7 +81,9 @@ def staged_deck(
     if host == "abaqus" and not constants.symmetric:
         options += ", UNSYMM=YES"
     for layer, start, printing, pause, gravity in staged:
-        lines += [f"** Layer {layer + 1}, from {number(start)} s for {number(printing)} s"]
+        lines += [f"** Layer {layer + 1}", f"** From {number(start)} s for {number(printing)} s"]
+        if host == "calculix" and layer == layers[0]:
+            lines += _births(mesh, staged, len(constants.state))
         lines += [f"*STEP, {options}", *_static(printing, steps_per_layer)]
         lines += _PATIENCE if layer == layers[0] else []
         lines += _activation(layer, layers) if host == "abaqus" else []

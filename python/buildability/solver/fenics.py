@@ -51,16 +51,6 @@ def _check_stack() -> None:
         raise AnalysisError(f"{'; '.join(faults)}. {_GUIDE}")
 
 
-def _check_ranks() -> None:
-    """Ranks that do not find each other would each write the same folder."""
-    world = MPI.COMM_WORLD
-    if machine.mpi_size() > world.size or machine.mpi_rank() >= world.size:
-        raise AnalysisError(
-            f"the launcher started several ranks, but {MPI.get_vendor()[0]} sees {world.size}: "
-            f"start them with the launcher of that MPI. {_GUIDE}"
-        )
-
-
 if machine.mpi_size() == 1:
     # One process needs no network, and probing for one kills the import on some cloud hosts.
     os.environ.setdefault("UCX_TLS", "self,sm")
@@ -94,6 +84,6 @@ with _importing("slepc4py"):
     from slepc4py import SLEPc
 
 _check_stack()
-_check_ranks()
+machine.check_ranks(MPI)
 
 __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx"]

@@ -107,11 +107,11 @@ def _executor(workers: int | None) -> Iterator[tuple[Executor, int]]:
             yield threads, count
         return
 
+    from mpi4py import MPI
     from mpi4py.futures import MPICommExecutor
 
-    from buildability.solver.fenics import MPI
-
-    with MPICommExecutor(MPI.COMM_WORLD) as ranks:
+    machine.check_ranks(MPI)
+    with MPICommExecutor() as ranks:
         if ranks is not None:
             yield ranks, machine.mpi_size() - 1
             return
