@@ -1,6 +1,7 @@
 """Bends a mesh a little into our buckling mode, so that another code's print can fall too."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,9 +28,13 @@ class Seeded:
     words: str  # what we found
     warnings: tuple[str, ...] = ()
 
+    @cached_property
+    def _births(self) -> Integers:
+        return self.mesh.births
+
     def watched(self, layer: int) -> Integers:
         """Some nodes that are born with this layer: evenly spread, and those that move most."""
-        nodes = np.flatnonzero(self.mesh.births == layer)
+        nodes = np.flatnonzero(self._births == layer)
         most = [
             np.hypot(*field[nodes, :2].T).argmax()
             for field in ((self.shape, self.movement) if len(nodes) else ())

@@ -64,8 +64,7 @@ class Values:
             raise InputError(f"{origin}: material.properties: missing {', '.join(missing)}")
 
     def _refuse(self, cause: str, name: str, known: list[str]) -> None:
-        hint = did_you_mean(name, known) or f"; it has {', '.join(known) or 'none'}"
-        raise InputError(f"{self._origin}: material.{cause}{hint}")
+        raise InputError(f"{self._origin}: material.{cause}{did_you_mean(name, known)}")
 
     @property
     def has_ageing_parameters(self) -> bool:
