@@ -6,6 +6,13 @@ if(NOT MFRONT)
   return()
 endif()
 
+# A TFEL that was moved, as conda's is, looks for its headers where it was built.
+get_filename_component(program "${MFRONT}" REALPATH)
+get_filename_component(home "${program}/../.." ABSOLUTE)
+if(IS_DIRECTORY "${home}/include/TFEL")
+  set(in_its_home "${CMAKE_COMMAND}" -E env "TFELHOME=${home}" "PATH=${home}/bin:$ENV{PATH}")
+endif()
+
 file(GLOB laws CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/behaviours/*.mfront")
 execute_process(COMMAND "${MFRONT}" --list-behaviour-interfaces OUTPUT_VARIABLE offered)
 
@@ -25,7 +32,7 @@ foreach(interface generic abaqus calculix aster)
   file(MAKE_DIRECTORY "${folder}")
   add_custom_command(
     OUTPUT "${library}"
-    COMMAND "${MFRONT}" --obuild=level0 --interface=${interface} ${laws}
+    COMMAND ${in_its_home} "${MFRONT}" --obuild=level0 --interface=${interface} ${laws}
     DEPENDS ${laws}
     WORKING_DIRECTORY "${folder}"
     VERBATIM)

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from buildability.export.constants import Constants
 from buildability.export.hosts import export_case
-from buildability.material import mfront
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
 from support import tfel
@@ -64,7 +63,7 @@ def test_mtest_matches_the_point_driver(name, changes, twin):
         constants = Constants.of(case)
         (behaviour, source), values = constants.mfront(), constants.values
         Path("law.mfront").write_text(source)
-        library = mfront.compile_behaviour(Path("law.mfront"))
+        library = tfel.compiled(Path("law.mfront"))
     lines = [
         "@Behaviour<@interface@> @library@ @behaviour@;",
         "@ExternalStateVariable 'Temperature' 293.15;",

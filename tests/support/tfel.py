@@ -30,8 +30,12 @@ def label(path):
     return f"{path.parent.name}/{path.stem}"
 
 
+def compiled(source):
+    return mfront.entry_point(mfront.compiled_libraries(source), None, source)[0]
+
+
 def mfront_library(law):
-    return mfront.compile_behaviour(mfront.built_in_source(law))
+    return compiled(mfront.built_in_source(law))
 
 
 def run_mtest(text, library, behaviour, interface="generic"):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -51,11 +52,6 @@ def digest(source: Path) -> str:
     """It changes with the file, and with all that the file takes in."""
     texts = [read_bytes(path, _MAX_MB) for path in (source, *_files_taken_in(source))]
     return hashlib.sha256(b"\0".join(texts)).hexdigest()
-
-
-def compile_behaviour(source: Path) -> Path:
-    """The library with the file's generic interface."""
-    return entry_point(compiled_libraries(source), None, source)[0]
 
 
 def compiled_libraries(source: Path) -> list[Path]:
@@ -108,11 +104,16 @@ def _build(mfront: str, source: Path, folder: Path) -> Path:
     for index, searched in enumerate(_search_folders(source)):
         (folder / f"beside{index}").symlink_to(searched)
         command += [f"--search-path=beside{index}", "-I", f"../beside{index}"]
+    programs = Path(mfront).resolve().parent
     environment = {
-        "PATH": f"{Path(mfront).parent}{os.pathsep}{os.environ.get('PATH', '')}",
+        "PATH": f"{programs}{os.pathsep}{os.environ.get('PATH', '')}",
         # So that the behaviour finds a material law's library beside its own.
         "LDFLAGS": f"{os.environ.get('LDFLAGS', '')} -Wl,-rpath,'$$ORIGIN'",
     }
+    if ((home := programs.parent) / "include" / "TFEL").is_dir():
+        # A TFEL that was moved, as conda's is, looks for its headers where it was built.
+        environment["TFELHOME"] = str(home)
+        environment["LDFLAGS"] += f" -Wl,-rpath,{shlex.quote(str(home / 'lib'))}"
     run = subprocess.run(
         [*command, "law.mfront"],
         cwd=folder,
