@@ -49,8 +49,8 @@ def _first_number(variables: tuple[str, ...]) -> int | None:
 
 def thread_count() -> int:
     """The threads that one run may use: OMP_NUM_THREADS, else its share of the cores."""
-    requested = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, int(requested) if requested.isdecimal() else core_count() // mpi_size())
+    requested = _first_number(("OMP_NUM_THREADS",))
+    return max(1, core_count() // mpi_size() if requested is None else requested)
 
 
 def memory_bytes() -> int:
