@@ -47,6 +47,21 @@ LOGGER = 'PROC Log(num n)\nTPWrite "layer";\nENDPROC'
 FILES = {
     "a saved override": ("a.gcode", gcode("M220 B\nM220 S25\nM220 R"), {}, 80),
     "Fanuc's dwell": ("a.nc", gcode(between="G04 X2000"), {}, 88),
+    "Fanuc's short dwell": ("a.nc", gcode(between="G04 X150"), {}, 80.6),
+    "Fanuc's dwell with a point": ("a.nc", gcode(between="G04 X300."), {}, 1280),
+    "Fanuc's dwell in a stated unit": ("a.nc", gcode("", "G4 U50"), {"dwell_unit": "ms"}, 80.2),
+    "Klipper's pin": ("a.gcode", gcode("SET_PIN PIN=lamp VALUE=0", "G4 S150"), {}, 80),
+    "Klipper, named last": ("a.gcode", gcode("", "G4 S9", "; gcode_flavor = klipper"), {}, 80),
+    "Marlin's dwell": ("a.gcode", gcode(";FLAVOR:Marlin", "G4 S9"), {}, 116),
+    "a dwell beside M5": ("a.ngc", gcode("G64 P1", "M5 G4 P2"), {}, 88),
+    "a dwell after a speed": ("a.ngc", gcode("G64 P1\nS500", "S500 G4 P2"), {}, 88),
+    "a dwell before a speed": ("a.ngc", gcode("G64 P1", "G4 P2 S500"), {}, 88),
+    "a feed that may be restored": (
+        "a.gcode",
+        gcode("G1 F6000\nM120\nG1 F60\nM121").replace(" F6000\nG1", "\nG1"),
+        {},
+        80,
+    ),
     "a dwell in turns": ("a.mpf", gcode(between="G4 S100"), {}, 80),
     "G70 keeps the feed": ("a.mpf", gcode("G70", scale=25.4), {}, 80),
     "a harmless macro": ("a.gcode", gcode(between="TAKE_PHOTO"), {"harmless": ["take_photo"]}, 80),
@@ -88,6 +103,25 @@ def test_what_cannot_be_followed_is_refused(text, words):
 def test_a_subprogram_at_the_end_gets_a_warning():
     (warning,) = understood(gcode(after="WALL_PART2"), "a.mpf").moves.warnings
     assert "WALL_PART2 is called but not in the file" in warning
+
+
+def test_a_feed_in_a_variable_is_not_known():
+    toolpath = understood(gcode("G1 F60\nF=R1").replace(" F6000", ""), "a.mpf")
+    assert np.isnan(toolpath.moves.durations).all()
+
+
+@pytest.mark.parametrize(
+    ("start", "dwell", "words"),
+    [
+        ("", "G4 X150", "no decimal point was read as milliseconds"),
+        ("", "G4 X30", "no decimal point was read as seconds"),
+        (";FLAVOR:Klipper", "G4 S30", "Klipper ignores"),
+        ("G64 P1\nM104", "G4 P30", "G4 P was read as milliseconds"),
+    ],
+)
+def test_a_dwell_that_a_controller_may_take_otherwise_gets_a_warning(start, dwell, words):
+    (warning,) = understood(gcode(start, dwell)).moves.warnings
+    assert words in warning
 
 
 def test_a_speed_under_a_condition_is_not_known():

@@ -4,12 +4,12 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from buildability.errors import InputError
 from buildability.toolpath.dialects import gcode_syntax as syntax
 from buildability.toolpath.dialects.arcs import arc_points, arc_through, centre_from_radius
+from buildability.toolpath.dialects.gcode_dwells import Dwells
 from buildability.toolpath.dialects.gcode_language import follow_statement
 from buildability.toolpath.dialects.gcode_outputs import Outputs
 from buildability.toolpath.dialects.widths import declared_width
@@ -18,16 +18,14 @@ from buildability.toolpath.track import Recorder, Track, Unfollowable
 _MILLIMETRE, _INCH = 1e-3, 0.0254
 _PATH_WORDS = frozenset((*"XYZEFIJKRNP", "CR", "TURN", "I1", "J1", "K1"))
 _OTHER_AXIS = re.compile(r"[ABCUVW]|[EXYZABC][12]|E\d")
-_KUKA = re.compile(r"\s*+(N\d++\s*+)?(#(TIME|HSC|CS|MCS|TRAFO)\b|G0?4\s++[\d.])")
 _THROUGH_A_POINT = 303
 _LONGEST_LINE = 20_000
-_LONG_DWELL = 200
 
 
 def read_gcode(path: Path, text: str, unit: float | None, dwell_unit: float | None) -> Track:
     """`unit` holds until the file says G20 or G21. `dwell_unit` is that of G4 P."""
     recorder, lines = Recorder(path), io.StringIO(text)
-    machine = _Controller(recorder, unit or _MILLIMETRE)
+    machine = _Controller(recorder, unit or _MILLIMETRE, Dwells(recorder, dwell_unit))
     for recorder.line, line in enumerate(lines, 1):
         recorder.text = line
         if machine.indents and line.strip():
@@ -39,7 +37,7 @@ def read_gcode(path: Path, text: str, unit: float | None, dwell_unit: float | No
         if machine.ended:
             _refuse_second_program(recorder, lines)
             break
-    return machine.track(dwell_unit)
+    return machine.track()
 
 
 def _refuse_second_program(recorder: Recorder, rest: Iterable[str]) -> None:
@@ -52,7 +50,7 @@ def _refuse_second_program(recorder: Recorder, rest: Iterable[str]) -> None:
 
 
 class _Controller:
-    def __init__(self, recorder: Recorder, scale: float) -> None:
+    def __init__(self, recorder: Recorder, scale: float, dwells: Dwells) -> None:
         self.recorder, self.outputs, self.scale = recorder, Outputs(recorder), scale
         self.offset = [0.0, 0.0, 0.0]
         self.unplaced = {0, 1, 2}  # axes whose position the file has not yet given
@@ -64,19 +62,17 @@ class _Controller:
         self.relative_e: bool | None = None
         self.axes: dict[str, float] = {}  # other than X, Y and Z
         self.feed, self.feed_factor, self.saved_factor, self.flow = math.nan, 1.0, 1.0, 1.0
-        self.feed_scale, self.is_sinumerik = scale, recorder.path.suffix.lower() in (".mpf", ".spf")
-        self.width_comment = ""
-        self.bare_dwells: list[tuple[int, float]] = []  # the row and the P of each
-        self.is_linuxcnc = self.is_hobby_firmware = self.has_long_dwell = self.ended = False
+        self.feed_scale, self.saved_feed = scale, math.nan
+        self.dwells, self.width_comment, self.ended = dwells, "", False
         self.indents: list[int] = []
-        self.dwell_letter, self.is_kuka = "", False
         recorder.enter_frame((), self.frame_change)
 
     def follow(self, line: str) -> None:
         code, comments = syntax.without_comments(line)
         for comment in comments:
             self._read_comment(comment)
-        self.is_kuka |= bool(_KUKA.match(code))
+        self.dwells.see_code(code)
+        self._follow_feed(code)
         try:
             if words := syntax.words_of(code):
                 self._execute(words)
@@ -86,6 +82,16 @@ class _Controller:
                 self.indents.append(len(line) - len(line.lstrip()))
         except Unfollowable as error:
             self._move_blindly(error)
+
+    def _follow_feed(self, code: str) -> None:
+        """Where something other than a number sets it."""
+        if syntax.VARIABLE_FEED.search(code):
+            self.feed = math.nan
+        elif syntax.SAVES_FEED.match(code):
+            self.saved_feed = self.feed
+        elif syntax.RESTORES_FEED.match(code) and self.saved_feed > self.feed:
+            # Other controllers mean other things by these. The higher feed never flatters a print.
+            self.feed = self.saved_feed
 
     def close_indented_blocks(self, line: str) -> None:
         """RepRapFirmware's blocks, in lower case, end with their indentation."""
@@ -98,7 +104,7 @@ class _Controller:
 
     def _read_comment(self, comment: str) -> None:
         name, _, value = comment.partition(":")
-        self.is_sinumerik |= comment.startswith(("%_N_", "$PATH="))
+        self.dwells.see_comment(comment)
         if name.strip().upper() in ("WIDTH", "LINE_WIDTH") and self.recorder.count:
             # A slicer's width for the moves that follow. In a header it is the part's width.
             self.recorder.width = declared_width(f"line width {value}", _MILLIMETRE)
@@ -115,8 +121,10 @@ class _Controller:
     def _execute(self, words: syntax.Words) -> None:
         codes = [(letter, float(number)) for letter, number in words if letter in ("G", "M")]
         values = {letter: float(number) for letter, number in words if letter not in ("G", "M")}
-        if len(values) + len(codes) < len(words):
-            for command in syntax.split_commands(words):
+        has_repeats = len(values) + len(codes) < len(words)
+        commands = syntax.split_commands(words) if has_repeats else syntax.around_dwell(words)
+        if len(commands) > 1:
+            for command in commands:
                 self._execute(command)
             return
         moves = any(letter == "G" and number <= 3 for letter, number in codes)
@@ -137,13 +145,15 @@ class _Controller:
         if number in (0, 1, 2, 3, _THROUGH_A_POINT):
             self.motion = number
         elif number == 4:
-            self._dwell(values)
+            self.dwells.wait(values)
+            values.clear()
         elif number in (17, 18, 19):
             self.plane = number
         elif number in (20, 21, 70, 71, 700, 710):
             self.scale = _INCH if number in (20, 70, 700) else _MILLIMETRE
             # On a Sinumerik, G70 leaves the feed in the machine's own millimetres.
-            self.feed_scale = _MILLIMETRE if number == 70 and self.is_sinumerik else self.scale
+            is_metric = number == 70 and self.dwells.is_sinumerik
+            self.feed_scale = _MILLIMETRE if is_metric else self.scale
         elif number in (90, 91):
             self.relative = number == 91
         elif number in (90.1, 91.1, 161):
@@ -175,7 +185,7 @@ class _Controller:
 
     def _setting(self, number: float, values: dict[str, float]) -> None:
         self.recorder.ignored[f"G{number:g}"] += 1
-        self.is_linuxcnc |= number == 64 and "P" in values
+        self.dwells.is_linuxcnc |= number == 64 and "P" in values
         self.absolute_centres &= number != 162
         if number in (10, 11):
             self.recorder.note_command(f"G{number:g}")
@@ -183,7 +193,7 @@ class _Controller:
             values.clear()
 
     def _m_code(self, number: float, values: dict[str, float]) -> None:
-        self.is_hobby_firmware |= number in (82, 83, 84, 104, 109, 140, 400)
+        self.dwells.see_m_code(number)
         if number in (97, 98, 99, 808):
             cause = f"M{number:g} is {'a subprogram' if number < 99 else 'a loop'}"
             self.recorder.spoil(cause, earlier_too=True)
@@ -198,7 +208,8 @@ class _Controller:
         elif number == 579 and any(values.get(axis, 1) != 1 for axis in "XYZ"):
             self.recorder.spoil("M579 is a scaling")
         elif number in (0, 1) and values.keys() & set("PS"):
-            self._dwell(values)
+            self.dwells.wait(values)
+            values.clear()
         elif number in syntax.OPERATOR_PAUSES:
             self.recorder.ignored[f"M{number:g}, a pause of unknown length"] += 1
         elif number in (206, 290):
@@ -235,21 +246,6 @@ class _Controller:
 
     def _is_relative(self, address: str) -> bool:
         return self.relative if address != "E" or self.relative_e is None else self.relative_e
-
-    def _dwell(self, values: dict[str, float]) -> None:
-        if self.is_sinumerik and "S" in values:
-            # Turns of the spindle. Counting no time never flatters the print.
-            self.recorder.ignored["G4 S, a pause of unknown length"] += 1
-            return values.clear()
-        if values.get("X", 0) >= _LONG_DWELL:
-            # Without a decimal point, Fanuc counts X in milliseconds.
-            values["P"], self.has_long_dwell = values.pop("X"), True
-        letter = next((letter for letter in "SFXU" if letter in values), "")
-        seconds, self.dwell_letter = values.get(letter), letter or self.dwell_letter
-        if seconds is None and values.get("P", 0) > 0:
-            self.bare_dwells.append((self.recorder.count, values["P"]))
-        self.recorder.wait(min(values.get("P", 0), 0) if seconds is None else seconds)
-        values.clear()
 
     def _set_position(self, values: dict[str, float]) -> None:
         given = dict(values) if values.keys() - {"N"} else dict.fromkeys("XYZE", 0.0)
@@ -365,32 +361,6 @@ class _Controller:
         turns = values.get("P", values.get("TURN", 0) + 1)
         return arc_points(position, target, centre, clockwise, turns).tolist()
 
-    def _dwell_command(self, stated_unit: float | None, unit: float) -> str | None:
-        """None where nothing shows it, and empty where the signs disagree."""
-        if self.is_kuka or self.is_sinumerik:
-            return "#TIME {s}" if self.is_kuka else "G4 F{s}"
-        if self.dwell_letter and not stated_unit:
-            return f"G4 {self.dwell_letter}{{s}}"
-        is_small = any(count < 10 for _, count in self.bare_dwells)
-        if is_small and unit != 1 and not stated_unit:
-            return ""
-        if stated_unit or self.is_linuxcnc or self.is_hobby_firmware:
-            return {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
-        return None
-
-    def track(self, dwell_unit: float | None) -> Track:
-        track = self.recorder.track(declared_width(self.width_comment, self.scale))
-        unit = dwell_unit or (1.0 if self.is_linuxcnc and not self.is_hobby_firmware else 1e-3)
-        track = replace(track, dwell=self._dwell_command(dwell_unit, unit))
-        for row, count in self.bare_dwells:
-            track.durations[row] = count * unit
-        # Ten minutes' worth of seconds would be a strange pause, and 0.5 ms a strange one too.
-        doubtful = self.has_long_dwell or any(
-            count < (10 if self.is_hobby_firmware else 600) for _, count in self.bare_dwells
-        )
-        if dwell_unit or not (doubtful or (self.bare_dwells and unit == 1)):
-            return track
-        read, other = ("seconds, as in LinuxCNC", "ms") if unit == 1 else ("milliseconds", "s")
-        code = "G4 X" if self.has_long_dwell else "G4 P"
-        note = f'{code} was read as {read}. If that is wrong, set geometry.dwell_unit = "{other}".'
-        return replace(track, warnings=(*track.warnings, note))
+    def track(self) -> Track:
+        width = declared_width(self.width_comment, self.scale)
+        return self.dwells.settled(self.recorder.track(width))

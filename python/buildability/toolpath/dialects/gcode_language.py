@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from buildability.toolpath.dialects.gcode_syntax import MOVE
 from buildability.toolpath.track import Recorder
 
 _LABEL = r"(?:O\s*+(?:\d++|<[^>]*+>)\s*+)?[${%\s]*+"
@@ -30,7 +31,6 @@ _DISTORTS = re.compile(r"A?SCALE\s+\S|[ABC]SPLINE\b|POLY\b")
 _OUTPUT = re.compile(
     r"(?:(\$A_OUTA?\[\d++\])\s*+=|SET_(?:PIN|SERVO)\s++\w++=(\w++)\s++\w++=)\s*+(TRUE|FALSE|[\d.]++)"
 )
-_MOVE = re.compile(r"(G\s*+\d++\s*+)*(G\s*+0*[0-3](?!\d)|[XYZ]\s*+[-+.\d=#\[{])")
 _PROGRAMMING = re.compile(r"[#\[{$]|^(VAR|SET|DEF|ELSE|ELIF)\b|\b[A-Z]\d*+\s*+=")
 _NOT_SUPPORTED = "variables, loops and transformations are not supported"
 UNKNOWN_COMMAND = "it is not known, and may move the nozzle"
@@ -43,9 +43,9 @@ def follow_statement(
     move_blindly: Callable[[str], None],
 ) -> None:
     """`shift_frame` takes a kind of transformation and its setting, which is empty for none."""
-    if output := _OUTPUT.match(code):
-        level = output[3].strip("0.") not in ("", "FALSE")
-        recorder.switch(output[1] or output[2].lower(), level)
+    if _OUTPUT.match(code):
+        for address, pin, level in _OUTPUT.findall(code):
+            recorder.switch(address or pin.lower(), level.strip("0.") not in ("", "FALSE"))
     elif (spaced := " ".join(code.split())) in _MACHINE_AXES:
         shift_frame("machine axes", _MACHINE_AXES[spaced])
     elif frame := _FRAME.match(code):
@@ -68,7 +68,7 @@ def follow_statement(
     elif re.match(r"#\s*+([A-Z]|$)", code) and not code.startswith("#SCALE"):
         # KUKA.CNC's settings, such as #HSC, and other programs' comments.
         recorder.ignored["lines that start with #"] += 1
-    elif _MOVE.match(code):
+    elif MOVE.match(code):
         programmed = _PROGRAMMING.search(code)
         move_blindly(_NOT_SUPPORTED if programmed else "it cannot be read as letters with numbers")
     elif name := re.match(r"[A-Z_]\w++(?=\s++[A-Z_]++=|\s*+$)", code):

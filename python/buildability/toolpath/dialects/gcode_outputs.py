@@ -58,6 +58,8 @@ class Outputs:
             recorder.ignored[name] += 1
             if (level := values.pop("Q", level)) is not None:
                 signal = name if port is None else f"{name} P{port:g}"
+                if number in (67, 68) and (channel := values.pop("E", 0)):
+                    signal += f" E{channel:g}"
                 recorder.switch(signal, level, is_usual=number in (42, 67, 68))
             elif port is not None:
                 recorder.switch(name, port, is_usual=False)

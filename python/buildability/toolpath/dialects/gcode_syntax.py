@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from buildability.toolpath.track import Unfollowable
 
@@ -34,6 +35,12 @@ _SETTINGS = re.compile(
     r"|(?:ADIS(?:POS)?|[CO]TOL|(?:ACC|JERKLIM|VELOLIM|FL|FGREF|ATOL)\[\w++\])\s*+=\s*+[-\d.]++"
     r"|G(?:12[789]|13[1-4]|23[13])(?:\s*+=|\s)\s*+[\d.]++)(?![\w=])"
 )
+
+MOVE = re.compile(r"(G\s*+\d++\s*+)*(G\s*+0*[0-3](?!\d)|[XYZ]\s*+[-+.\d=#\[{])")
+VARIABLE_FEED = re.compile(r"(?<![A-Z_])F\s*+(?:[#\[{]|=\s*+[^\s\d.])")
+# In RepRapFirmware, LinuxCNC and Klipper.
+SAVES_FEED = re.compile(r"\s*+(?:N\d++\s*+)?(?:M120|M70|SAVE_GCODE_STATE)\b")
+RESTORES_FEED = re.compile(r"\s*+(?:N\d++\s*+)?(?:M121|M72|RESTORE_GCODE_STATE)\b")
 
 # Settings and retractions that leave the nozzle's path as it is written.
 HARMLESS_G = {
@@ -91,6 +98,16 @@ def words_of(code: str) -> Words:
     if _BARE_LETTERS.fullmatch(plain) and not re.search(r"\b[A-Z]{2}", plain):
         return _WORD.findall(re.sub(r"([A-Z])(?![\d.+-])", r"\g<1>0", plain))
     raise UnknownText(code)
+
+
+def around_dwell(words: Words) -> list[Words]:
+    """G4 with the words that follow it, apart from the rest of its line."""
+    codes = [index for index, (letter, _) in enumerate(words) if letter in ("G", "M")]
+    for start, stop in pairwise([*codes, len(words)]):
+        if words[start][0] == "G" and float(words[start][1]) == 4 and stop > start + 1:
+            rest = [word for word in words[:start] + words[stop:] if word[0] != "N"]
+            return [rest, words[start:stop]] if rest else [words]
+    return [words]
 
 
 def split_commands(words: Words) -> list[Words]:

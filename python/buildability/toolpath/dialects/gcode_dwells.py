@@ -1,0 +1,112 @@
+"""Tells from a file's habits which controller runs it, and so how long each dwell lasts."""
+
+import re
+from dataclasses import replace
+
+from buildability.toolpath.track import Recorder, Track
+
+_KUKA = re.compile(r"\s*+(N\d++\s*+)?(#(TIME|HSC|CS|MCS|TRAFO)\b|G0?4\s++[\d.])")
+_KLIPPER = re.compile(
+    r"\s*+(EXCLUDE_OBJECT_|SET_(PIN|SERVO|VELOCITY_LIMIT|PRESSURE_ADVANCE|GCODE_OFFSET)\s)"
+)
+_FLAVOUR = re.compile(r"\s*+(?:gcode_)?flavor\s*+[:=]\s*+(klipper|marlin|reprap)", re.IGNORECASE)
+_HOBBY_M = (82, 83, 84, 104, 109, 140, 400)
+# Without a decimal point, Fanuc counts X in milliseconds. Below the first count, that is hardly
+# meant. From the second on, it is taken to be.
+_DOUBTFUL_X, _MILLISECOND_X = 10, 100
+
+
+class Dwells:
+    """A sign of the controller may come last in a file, so the lengths are settled at its end."""
+
+    def __init__(self, recorder: Recorder, stated_unit: float | None) -> None:
+        self._recorder, self._stated_unit = recorder, stated_unit
+        self.is_sinumerik = recorder.path.suffix.lower() in (".mpf", ".spf")
+        self.is_linuxcnc = self._is_hobby = self._is_klipper = self._is_kuka = False
+        self._counts: list[tuple[int, float]] = []  # the row and the P of each
+        self._rows_by_s: list[int] = []
+        self._letter = self._doubt_on_x = ""
+
+    def see_code(self, code: str) -> None:
+        self._is_kuka |= bool(_KUKA.match(code))
+        self._is_klipper |= bool(_KLIPPER.match(code))
+        self.is_sinumerik |= code.startswith("%_N_")
+
+    def see_comment(self, comment: str) -> None:
+        self.is_sinumerik |= comment.startswith(("%_N_", "$PATH="))
+        if flavour := _FLAVOUR.match(comment):
+            self._is_hobby = True
+            self._is_klipper |= flavour[1].lower() == "klipper"
+
+    def see_m_code(self, number: float) -> None:
+        self._is_hobby |= number in _HOBBY_M
+
+    def wait(self, values: dict[str, float]) -> None:
+        recorder = self._recorder
+        # Beside P, an S is the spindle's speed.
+        letter = next((letter for letter in "PFXUS" if values.get(letter)), "")
+        count = values.get(letter, 0.0)
+        if letter == "S" and self.is_sinumerik:
+            # Turns of the spindle. Counting no time never flatters the print.
+            recorder.ignored["G4 S, a pause of unknown length"] += 1
+            return
+        if letter not in ("P", ""):
+            self._letter = letter
+        if letter == "S":
+            self._rows_by_s.append(recorder.count)
+        elif letter in ("X", "U") and not re.search(rf"(?i){letter}\s*+\d*+[.,]", recorder.text):
+            if count >= (_DOUBTFUL_X if self._stated_unit else _MILLISECOND_X):
+                letter, self._doubt_on_x = "P", "milliseconds"
+            elif count >= _DOUBTFUL_X:
+                self._doubt_on_x = self._doubt_on_x or "seconds"
+        if letter == "P" and count > 0:
+            self._counts.append((recorder.count, count))
+        recorder.wait(min(count, 0) if letter == "P" else count)
+
+    def settled(self, track: Track) -> Track:
+        self._is_hobby |= self._is_klipper
+        unit = self._stated_unit or (1.0 if self.is_linuxcnc and not self._is_hobby else 1e-3)
+        for row, count in self._counts:
+            track.durations[row] = count * unit
+        notes = [] if self._stated_unit else self._doubts(unit)
+        if self._is_klipper and self._rows_by_s and not self._is_kuka:
+            track.durations[self._rows_by_s] = 0
+            notes.append("Klipper ignores the S of G4, so those dwells take no time. Use G4 P.")
+        firmware = "Klipper" if self._is_klipper else "hobby" if self._is_hobby else ""
+        return replace(
+            track, dwell=self._command(unit), firmware=firmware, warnings=(*track.warnings, *notes)
+        )
+
+    def _doubts(self, unit: float) -> list[str]:
+        # Ten minutes' worth of seconds would be a strange pause, and 0.5 ms a strange one too.
+        least = 10 if self._is_hobby and not self.is_linuxcnc else 600
+        if unit == 1 and self._counts:
+            code, read = "G4 P", "seconds, as in LinuxCNC"
+        elif self._doubt_on_x:
+            code, read = f"G4 {self._letter} with no decimal point", self._doubt_on_x
+        elif any(count < least for _, count in self._counts):
+            code, read = "G4 P", "milliseconds"
+        else:
+            return []
+        other = "s" if read == "milliseconds" else "ms"
+        return [
+            f'{code} was read as {read}. If that is wrong, set geometry.dwell_unit = "{other}".'
+        ]
+
+    def _command(self, unit: float) -> str | None:
+        """None where nothing shows it, and empty where the signs disagree."""
+        if self._is_kuka or self.is_sinumerik:
+            return "#TIME {s}" if self._is_kuka else "G4 F{s}"
+        by_p = {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
+        if self._stated_unit:
+            return by_p
+        # Codes from M100 to M199 are LinuxCNC's users' own.
+        may_be_linuxcnc = self.is_linuxcnc or self._recorder.path.suffix.lower() == ".ngc"
+        if may_be_linuxcnc and (self._is_hobby or not self.is_linuxcnc):
+            return ""
+        # Every hobby firmware takes P, and not all take S.
+        if self._letter and not (self._letter == "S" and (self._is_hobby or self.is_linuxcnc)):
+            return f"G4 {self._letter}{{s}}"
+        if unit != 1 and any(count < 10 for _, count in self._counts):
+            return ""
+        return by_p if self.is_linuxcnc or self._is_hobby else None
