@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability.case.load import load_toolpath_settings
+from buildability.toolpath.program import Unwritable
 from buildability.toolpath.reading import read_moves
-from buildability.toolpath.retiming import Retimer, Unwritable
+from buildability.toolpath.retiming import Retimer
 from buildability.toolpath.toolpath import understand
 from gcodeparser import parse_gcode_lines
 from support.dialects import SIGNALS, as_gcode, random_print
@@ -58,7 +59,7 @@ def test_only_the_timing_changes(signal, seed):
         return re.sub(r" F[\d.]+", "", program).splitlines()
 
     changes = [d for d in difflib.ndiff(without_feeds(text), without_feeds(new)) if d[0] in "+-"]
-    pump = rf"M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
+    pump = rf"M400|M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
     allowed = (
         rf"\+ (. ?(A note|The dwells are in milliseconds.).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
     )
@@ -100,7 +101,12 @@ def test_another_parser_agrees_on_the_moves_and_the_dwells(pump, spiral):
         ("", "in.mpf", None, ["G4 F12.500", "G4 F400.000"]),
         ("#HSC ON", "in.nc", None, ["#TIME 12.500", "#TIME 400.000"]),
         ("G4 S1", "in.gcode", None, ["G4 S1", "G4 S12.500", "G4 S400.000"]),
-        ("G4 X1.", "in.nc", None, ["G4 X1.", "G4 X12.500", *["G4 X133.334"] * 3]),
+        ("G4 X1.", "in.nc", None, ["G4 X1.", "G4 X12.500", "G4 X400.000"]),
+        ("G4 S0", "in.gcode", None, ["G4 S0", "G4 P12500", "G4 P400000"]),
+        ("M84\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
+        (";FLAVOR:Klipper\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
+        ("G64 P1\nS5 G4 P2", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
+        ("%_N_WALL_MPF", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
     ],
 )
 def test_a_dwell_is_in_its_controllers_own_unit(start, name, unit, dwells):
@@ -144,29 +150,67 @@ def test_no_note_can_become_a_command_or_a_width(start):
 
 def running_on(on, off):
     """The pump is switched on once, and off in the last line."""
-    return (
-        re.sub(r"M5\n(G0.*\n)M3\n", r"\1", gcode(RINGS, 10, 80, pump=True))
-        .replace("M3", on)
-        .replace("M5", off)
-    )
+    return switched(re.sub(r"M5\n(G0.*\n)M3\n", r"\1", gcode(RINGS, 10, 80, pump=True)), on, off)
+
+
+def switched(text, on, off):
+    return re.sub(r"M[35]", lambda found: on if found[0] == "M3" else off, text)
 
 
 @pytest.mark.parametrize(
-    ("on", "off", "wait"),
+    ("start", "on", "off", "pump", "stop", "restart"),
     [
-        ("M42 P4 S255", "M42 P4 S0", "M42 P4 S0\nG4 P12500\nM42 P4 S255"),
-        ("M4 S800", "M5", "M5\nG4 P12500\nM4 S800"),
-        ("M62 P1", "M63 P1", "M65 P1\nG4 P12500\nM62 P1"),
+        ("", "M42 P4 S255", "M42 P4 S0", None, "M42 P4 S0", "M42 P4 S255"),
+        ("M84", "M42 P4 S9", "M42 P4 S0", None, "M400\nM42 P4 S0", "M42 P4 S9"),
+        ("", "FLOW", "M400\nHALT", "FLOW/HALT", "M400\nHALT", "FLOW"),
+        ("", "M4 S800", "M5", None, "M5", "M4 S800"),
+        ("", "M3 P1 S800", "M5 P1", None, "M5 P1", "M3 P1 S800"),
+        ("", "M3 O120", "M5", None, "M5", "M3 O120"),
+        ("M3 S9", "M5", "M3 S9", "not M3/M5", "M3 S9", "M5"),
+        ("", "M62 P1", "M63 P1", None, "M65 P1", "M62 P1"),
+        ("/M64 P1\n/M65 P1", "M64 P1", "M65 P1", None, "M65 P1", "M64 P1"),
+        ("M68 E1 Q0", "M68 E0 Q50\nM68 E1 Q5", "M68 E0 Q0", "M68", "M68 E0 Q0", "M68 E0 Q50"),
+        ("M68 E0 Q5", "M68 E2 Q50", "M68 E2 Q0", "M68 E2", "M68 E2 Q0", "M68 E2 Q50"),
+        ("M7", "M8", "M9", "M8/M9", "M9", "M7\nM8"),
+        (
+            "$A_OUT[1]=0 $A_OUT[2]=0",
+            "$A_OUT[1]=1",
+            "$A_OUT[1]=0",
+            None,
+            "$A_OUT[1]=0",
+            "$A_OUT[1]=1",
+        ),
     ],
 )
-def test_a_pump_that_runs_on_is_stopped_at_once_for_the_dwell(on, off, wait):
-    assert wait in retimed(running_on(on, off)).decode()
+def test_a_pump_that_runs_on_is_stopped_at_once_and_started_as_it_was(
+    start, on, off, pump, stop, restart
+):
+    new = retimed(f"{start}\n{running_on(on, off)}", pump=pump).decode()
+    assert re.search(rf"F\S+\n{re.escape(stop)}\nG4 P12500\n{re.escape(restart)}\nG1 ", new)
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "pump", "wait"),
+    [
+        ("M3\nM64 P1", "M65 P1\nM5", "M64/M65 P1", "G4 P12500\nM3\nM64 P1\nG1"),
+        ("M64 P1\nM3", "M5\nM65 P1", "M3/M5", "G4 P12500\nM64 P1\nM3\nG1"),
+        ("M3 S1000", "M3 S9", None, "M5\nG4 P12500\nM3 S1000\nG1"),
+        ("M3", "/M5", None, "M5\nG4 P12500\nM3\nG1"),
+    ],
+)
+def test_between_layers_the_wait_comes_while_all_is_off(on, off, pump, wait):
+    text = switched(gcode(RINGS, 10, 80, pump=True), on, off)
+    assert wait in retimed(text, pump=pump).decode()
 
 
 @pytest.mark.parametrize(
     ("start", "on", "off", "words"),
     [
         ("G4 P0.5", "M3", "M5", "unit of dwell is in doubt"),
+        ("G64 P1\nM104", "M3", "M5", "unit of dwell is in doubt"),
+        ("", "M3 S500 G4 P0.5", "M5", "unit of dwell is in doubt"),
+        ("M3 P0 S9", "M3 P1 S500", "M5", "several spindles"),
+        ("", "/M64 P1", "M65 P1", "no line that only stops"),
         ("", "M67 E0 Q5", "M67 E0 Q0", "only with a move"),
         ("", "M64P1", "M65P1M30", "no line that only stops"),
     ],
@@ -182,6 +226,7 @@ def test_a_file_that_could_go_wrong_is_not_written(start, on, off, words):
         ("%_N_WALL_MPF", "", "%_N_WALL_MPF\n; A note\n"),
         ("M117 Wall (v2)", "", "; A note\n"),
         ("\n%\n:1000", ";", "\n%\n:1000\n(A note);\n"),
+        ("%\nO1;\nG21;\nG17 (Wall; upright);", ";", "%\nO1;\n(A note);\n"),
     ],
 )
 def test_the_notes_are_comments_to_that_controller(start, ending, first):
@@ -189,10 +234,58 @@ def test_the_notes_are_comments_to_that_controller(start, ending, first):
     assert retimed(f"{start}\n{program}").decode().startswith(first)
 
 
-def test_the_end_code_keeps_its_feed():
-    plain = re.sub(r" F[\d.]+", "", gcode(RINGS, 10, 80)).replace("M82", "M82\nG1 F4800.")
-    new = retimed(f"{plain}M117 Printed G1 wall\nG28 X0\nG1 Z100\n").decode()
-    assert new.endswith("M117 Printed G1 wall\nG28 X0\nG1 Z100 F4800.\n")
+def with_one_feed(start=""):
+    return re.sub(r" F[\d.]+", "", gcode(RINGS, 10, 80)).replace("M82", f"M82\nG1 F4800.\n{start}")
+
+
+@pytest.mark.parametrize(
+    ("end", "feed"),
+    [
+        ("M117 Printed G1 wall\nG28 X0\nG1 Z100", " F4800."),
+        ("M203 F9\nEND_PRINT NAME=wall-F2\nG1 Y{depth}", " F4800."),
+        ("M120\nM121\nG1 Z100", " F4800."),
+        ("G1 Z100 F#1", ""),
+        ("G1 Z100 F{global.lift}", ""),
+        ("F=R1\nG1 Z100", ""),
+    ],
+)
+def test_the_end_code_keeps_its_feed(end, feed):
+    assert retimed(f"{with_one_feed()}{end}\n").decode().endswith(f"{end}{feed}\n")
+
+
+def test_a_move_is_slowed_whatever_else_its_line_or_an_earlier_one_holds():
+    text = with_one_feed("EXCLUDE_OBJECT_START NAME=wall-F2").replace("G1 X", "M62 P2 G1 X")
+    assert "NAME=wall-F2\n" in retimed(text).decode()
+
+
+def test_a_feed_that_only_some_controllers_restore_is_not_guessed():
+    with pytest.raises(Unwritable, match="depends on the controller"):
+        retimed(with_one_feed("M120\nG1 F9000\nM121"))
+
+
+@pytest.mark.parametrize(("start", "amount"), [("M3", ""), ("M83", " E9")])
+def test_one_line_for_several_turns_is_not_retimed(start, amount):
+    arcs = f"G3 I-100 J0{amount} F3000\nG3 Z40 I-100 J0 P3{amount}"
+    with pytest.raises(Unwritable, match="line 4 prints several layers"):
+        retimed(f"G0 X100 Y0 Z10\n{start}\n{arcs}\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("M106 S200\n" + gcode(RINGS, 10, 80), None),
+        (re.sub(r"(G0.*\n)", r"M107\n\1G1 X0\n\1M106\n", gcode(RINGS, 10, 80)), "M106/M107 is on"),
+        ("M3 S200\n" + gcode(RINGS, 10, 80), 'set geometry.pump = "M3/M5"'),
+        (";FLAVOR:Marlin\n" + gcode(RINGS, 10, 80, pump=True), "M84 S0"),
+        (";FLAVOR:Klipper\n" + gcode(RINGS, 10, 80, pump=True), None),
+        ("M84 S0\n" + gcode(RINGS, 10, 80, pump=True), None),
+    ],
+    ids=["fan", "fan's output", "spindle", "Marlin", "Klipper", "no timeout"],
+)
+def test_the_user_is_told_what_the_file_does_not_show(text, words):
+    Path("in.gcode").write_text(text)
+    warnings = list(Retimer(*read(Path("in.gcode"))[:2]).warnings(ADDED))
+    assert [words in warning for warning in warnings] == ([True] if words else [])
 
 
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():

@@ -46,7 +46,7 @@ def planned(
     words += f" The file is {file}." if file else f" There is only schedule.csv: {job.why_no_file}."
     warnings = [
         *true.summary["warnings"],
-        *(job.retimer.warnings if job.retimer and added.any() else ()),
+        *(job.retimer.warnings(added) if job.retimer and added.any() else ()),
     ]
     slowest = float((job.schedule.layer_times / schedule.layer_times).min())
     if not job.waits and slowest < _TRICKLE:

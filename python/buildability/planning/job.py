@@ -11,8 +11,9 @@ from buildability.case.load import Case, blaming
 from buildability.case.sections import ToolpathFile
 from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import steady_schedule
+from buildability.toolpath.program import Unwritable
 from buildability.toolpath.reading import read_moves
-from buildability.toolpath.retiming import Retimer, Unwritable
+from buildability.toolpath.retiming import Retimer
 from buildability.toolpath.schedule import Schedule
 from buildability.toolpath.toolpath import Toolpath, understand
 
