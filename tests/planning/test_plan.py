@@ -107,6 +107,22 @@ def test_the_input_is_never_overwritten():
         plan(again, out="out")
 
 
+def test_a_planned_file_that_was_edited_is_kept_whatever_its_suffix():
+    case = wall(3)
+    case = case.with_changes({"geometry.file": str(case.geometry.file.rename("a.TAP").absolute())})
+    plan(case, out="out")
+    Path("out/print.TAP").write_text("mine")
+    with pytest.raises(InputError, match="edited since"):
+        plan(case, out="out")
+
+
+def test_a_file_that_changes_meanwhile_is_not_handed_back_unchecked():
+    case = wall(3)
+    checked = case.geometry.file.read_bytes()
+    plan(case, out="out", progress=lambda *_: case.geometry.file.write_text("G1 X1 E1"))
+    assert Path("out/print.gcode").read_bytes() == checked
+
+
 @pytest.mark.slow
 def test_under_a_tight_open_time_the_first_layers_still_go_at_full_pace():
     case = wall(20)

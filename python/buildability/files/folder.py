@@ -18,7 +18,7 @@ from buildability.errors import AnalysisError, InputError
 _MANIFEST = ".buildability-files"
 _STAGING = ".buildability-partial-"
 # Files that people edit. Once changed, one is theirs.
-_EDITABLE = (".toml", ".inp", ".comm", ".xml", ".cpp", ".mfront", ".gcode", ".nc", ".ngc", ".mpf")
+_EDITABLE = (".toml", ".inp", ".comm", ".xml", ".cpp", ".mfront", ".gcode")
 
 
 class OutputFolder:
@@ -133,7 +133,9 @@ class OutputFolder:
 
 
 def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.suffix in _EDITABLE else ""
+    # A planned file has its input's suffix, whatever that is.
+    is_editable = path.suffix in _EDITABLE or (path.stem == "print" and path.suffix != ".pvd")
+    return hashlib.sha256(path.read_bytes()).hexdigest() if is_editable else ""
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

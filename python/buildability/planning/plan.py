@@ -54,6 +54,9 @@ def plan(
             )
         folder.claim([*STUDY_FILES, _TABLE, target.name])
 
+    # The file may be sliced again while the search runs.
+    unchanged = job.toolpath.moves.path.read_bytes() if job.toolpath and job.is_as_written else None
+
     # Only now, so that bad input is refused before the slow imports.
     from buildability.planning.runs import Runs
     from buildability.planning.search import Found, quickest
@@ -73,8 +76,8 @@ def plan(
             raise AnalysisError("the planned print stands with more weight, but not with its own")
         if job.retimer and added.any():
             data = runs.file(added)
-        elif job.toolpath and job.is_as_written and not added.any():
-            data = job.toolpath.moves.path.read_bytes()
+        elif not added.any():
+            data = unchanged
         study = findings.planned(runs, found, before, true, longest, name if data else None)
     if folder:
         with keeping_the_answer(study):
