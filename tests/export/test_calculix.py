@@ -14,8 +14,8 @@ from buildability.export.hosts import export_case
 from buildability.geometry.mesh import hexahedron_order, local_positions
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
-from support.cases import CURVES, bundled, quick
-from support.toolpaths import case_for, gcode
+from support.cases import CURVES, THIN, bundled, quick
+from support.toolpaths import hook
 
 pytestmark = pytest.mark.calculix
 
@@ -97,14 +97,6 @@ def test_the_exported_wall_settles_and_bulges_as_ours(element, monkeypatch):
         bulge = np.ptp(theirs[level, 1]) / np.ptp(ours[level, 1])
         print(f"layer {layer}: settlement ratio {settlement:.4f}, bulge ratio {bulge:.4f}")
         assert settlement == pytest.approx(1, abs=0.03) and bulge == pytest.approx(1, abs=0.03)
-
-
-def hook(layers):
-    strokes = [[np.array([(0, 0), (400, 0), (400, 60)])[:: (-1) ** k]] for k in range(layers)]
-    return case_for(gcode(strokes, 12, 60), 30, {"mesh.refinement": 0.5})
-
-
-THIN = {"mesh.divisions": [2, 1, 1], "printing.layers": 25}
 
 
 def read(case):

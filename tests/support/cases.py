@@ -18,6 +18,7 @@ INPUTS = ROOT / "tests" / "data" / "inputs"
 COMMAND = [sys.executable, "-m", "buildability"]
 TWO_RANKS = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
 DEFAULTS = {"mesh.element": None, "mesh.divisions": None, "solver.steps_per_layer": None}
+THIN = {"mesh.divisions": [2, 1, 1], "printing.layers": 25}
 NO_AGEING = {
     f"material.{key}.rate": None
     for key in ("young_modulus", "initial_cohesion", "saturated_cohesion", "hardening_rate")

@@ -155,3 +155,9 @@ GALLERY = {
         [[circle(70, centre=(side * (110 - 5 * k), 0)) for side in (-1, 1)] for k in range(14)],
     ),
 }
+
+
+def hook(layers):
+    """A wall with a corner, on a coarse mesh."""
+    strokes = [[np.array([(0, 0), (400, 0), (400, 60)])[:: (-1) ** k]] for k in range(layers)]
+    return case_for(gcode(strokes, 12, 60), 30, {"mesh.refinement": 0.5})
