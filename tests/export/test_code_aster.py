@@ -20,13 +20,18 @@ TABLE = {"material.young_modulus": {"ages": ["0 s", "1 h"], "values": ["60 kPa",
 PRINTS = {
     "elastic": lambda: bundled("wall-elastic", {"printing.layers": 4}),
     "von-mises": lambda: quick("cylinder-von-mises", {"printing.layers": 4} | TABLE),
-    "mohr-coulomb": lambda: quick(changes={"material.dilatancy_angle": "5 deg"}),
+    "mohr-coulomb": quick,
     "tied": lambda: load_case(
         INPUTS / "toolpaths" / "opening.gcode",
         {"printing.bead_width": "40 mm"},
         mix=CASES / "vase.toml",
     ),
 }
+
+
+def unsymmetric():
+    changes = {"material.dilatancy_angle": "5 deg", "material.initial_age": "60 s"}
+    return quick(changes=changes | {"printing.layers": 6})
 
 
 def checked(commands):
@@ -40,9 +45,9 @@ def checked(commands):
 
 
 @needs_catalogue
-@pytest.mark.parametrize("name", PRINTS)
-def test_the_study_and_the_block_pass_the_catalogue(name):
-    export_case(PRINTS[name](), "code-aster", Path())
+@pytest.mark.parametrize("case", [*PRINTS.values(), unsymmetric], ids=[*PRINTS, "unsymmetric"])
+def test_the_study_and_the_block_pass_the_catalogue(case):
+    export_case(case(), "code-aster", Path())
     use = """
 mesh = LIRE_MAILLAGE(FORMAT="MED")
 model = AFFE_MODELE(MAILLAGE=mesh, AFFE=_F(TOUT="OUI", PHENOMENE="MECANIQUE", MODELISATION="3D"))
@@ -119,13 +124,13 @@ def test_the_export_file_names_the_files_and_the_layers_carry_the_prints_weight(
 
 
 def test_the_block_has_the_constants_in_order_and_each_layer_its_own_age():
-    case = quick(changes={"material.dilatancy_angle": "5 deg", "material.initial_age": "60 s"})
-    export_case(case, "Code_Aster", Path())
+    export = export_case(case := unsymmetric(), "Code_Aster", Path())
     block = dict.fromkeys(("_F", "CREA_LIB_MFRONT", "DEFI_MATERIAU"), dict)
     exec(Path("material.comm").read_text(), block)
     expected = tuple(case.material.as_behaviour().properties.values())
     assert block["concrete"]["MFRONT"]["LISTE_COEF"] == expected
     assert block["behaviour"].items() > {"SYME_MATR_TANG": "NON", "DEFORMATION": "GDEF_LOG"}.items()
+    assert block["stability"] is None and "no critical values" in export.warnings[-1]
     ages = [each["MATER"]["MFRONT"]["LISTE_COEF"][-1] for each in block["layers_by_age"](3)]
     assert ages == pytest.approx([79.2, 69.6, 60])
     assert "@Behaviour SmoothedMohrCoulomb;" in Path("SmoothedMohrCoulomb.mfront").read_text()

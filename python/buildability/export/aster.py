@@ -14,14 +14,21 @@ from buildability.geometry.mesh import PrintMesh
 from buildability.toolpath.schedule import Schedule
 
 _AXES = ("DX", "DY", "DZ")
+_STABILITY = """\
+# The least eigenvalues of the whole tangent, negated. One turns positive at the collapse.
+stability = _F(RIGI_GEOM="NON", NMAX_CHAR_CRIT=3, PREC_INSTAB=1e-12)"""
+# On the symmetric part alone, the iterations stall long before the collapse.
+_NO_STABILITY = """\
+# CRIT_STAB refuses this law's unsymmetric tangent, so there are no critical values.
+stability = None"""
 
 
 def how_to_read(limit: float) -> str:
     return (
-        "The collapse is the first layer in which study.mess shows the first critical value "
-        "change its sign, the study stops for want of equilibrium, or study.resu shows a "
-        f"sideways movement of {1e3 * limit:.3g} mm. Finishing proves nothing unless every "
-        "instant has its critical value, and all have the same sign."
+        "The collapse is the first layer in which study.mess shows a critical value that is "
+        "positive, the study stops for want of equilibrium, or study.resu shows a sideways "
+        f"movement of {1e3 * limit:.3g} mm. Finishing proves nothing: a print can swing far aside "
+        "between two instants, and be stable there."
     )
 
 
@@ -49,7 +56,6 @@ def study(
     ties, tied = _ties(mesh)
     commands = [
         *(f"# {line}" for line in textwrap.wrap(how_to_read(limit), 96)),
-        "# This study has not been run in Code_Aster.",
         'DEBUT(LANG="EN")\n',
         _material(constants, name),
         "# Times are in s. A layer's age counts from its start. Its weight is in N/m^3.",
@@ -101,8 +107,7 @@ concrete = DEFI_MATERIAU(ELAS=elastic, MFRONT=_F(LISTE_COEF=constants))
 
 # Pass these to STAT_NON_LINE as COMPORTEMENT and CRIT_STAB. Under PETIT, nothing buckles.
 behaviour = _F(RELATION="MFRONT", COMPOR_MFRONT=law, DEFORMATION="GDEF_LOG"{symmetry})
-# The least eigenvalue of the whole tangent. It changes its sign at the collapse.
-stability = _F(RIGI_GEOM="NON", NMAX_CHAR_CRIT=3, PREC_INSTAB=1e-12)
+{_STABILITY if constants.symmetric else _NO_STABILITY}
 """
 
 

@@ -120,12 +120,21 @@ def _code_aster(case: Case, constants: Constants) -> Export:
     mesh, warnings = _layered_mesh(case)
 
     from buildability.export import aster
+    from buildability.export.seed import seeded
 
     limit = Limits.of(mesh, case.solver.deformation_limit).sideways
+    if not constants.symmetric:
+        bent = seeded(case, mesh)
+        caution = (
+            "Code_Aster gives no critical values where the dilatancy angle is below the friction "
+            "angle. The mesh is bent a little, so that the print can fall all the same."
+        )
+        mesh, warnings = bent.mesh, (*warnings, caution, *bent.warnings)
     files = aster.study(mesh, constants, _increments(case), limit)
     advice = (
         "In that folder, run: run_aster study.export\n"
-        "This has not been run in Code_Aster. For a study of your own, take material.comm.\n"
+        "With conda's Code_Aster, first set TFELHOME to its environment.\n"
+        "For a study of your own, take material.comm.\n"
         f"{aster.how_to_read(limit)}"
     )
     return Export(files, advice, warnings)
