@@ -27,7 +27,7 @@ def planned(
     job, added = runs.job, found.added
     assert added is not None
     schedule, was = job.retimed(added), job.schedule.duration
-    uniform = None if found.uniform is None else was + found.uniform
+    uniform = None if found.uniform is None else was + float(found.uniform)
     if added.any():
         headline = f"Planned: the print stands in {spoken_time(schedule.duration)}"
         how = "waits" if job.waits else "slows down"
