@@ -56,7 +56,7 @@ def test_only_the_timing_changes(signal, seed):
     new = retimed(text, added, pump=key).decode()
 
     def without_feeds(program):
-        return re.sub(r" F[\d.]+", "", program).splitlines()
+        return re.sub(r"(?<!G4) F[\d.]+", "", program).splitlines()
 
     changes = [d for d in difflib.ndiff(without_feeds(text), without_feeds(new)) if d[0] in "+-"]
     pump = rf"M400|M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
@@ -100,10 +100,12 @@ def test_another_parser_agrees_on_the_moves_and_the_dwells(pump, spiral):
         ("", "in.gcode", "s", ["G4 P12.500", "G4 P400.000"]),
         ("", "in.mpf", None, ["G4 F12.500", "G4 F400.000"]),
         ("#HSC ON", "in.nc", None, ["#TIME 12.500", "#TIME 400.000"]),
-        ("G4 S1", "in.gcode", None, ["G4 S1", "G4 S12.500", "G4 S400.000"]),
+        ("G4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
+        ("(GRBL 1.1)", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
+        ("; Sinumerik 840D\nG4 S9", "in.nc", None, ["G4 S9", "G4 F12.500", "G4 F400.000"]),
+        ("G0 X=AC(0)", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
         ("G4 X1.", "in.nc", None, ["G4 X1.", "G4 X12.500", "G4 X400.000"]),
         ("G4 S0", "in.gcode", None, ["G4 S0", "G4 P12500", "G4 P400000"]),
-        ("M84\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
         (";FLAVOR:Klipper\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
         ("G64 P1\nS5 G4 P2", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
         ("%_N_WALL_MPF", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
@@ -186,7 +188,9 @@ def test_a_pump_that_runs_on_is_stopped_at_once_and_started_as_it_was(
     start, on, off, pump, stop, restart
 ):
     new = retimed(f"{start}\n{running_on(on, off)}", pump=pump).decode()
-    assert re.search(rf"F\S+\n{re.escape(stop)}\nG4 P12500\n{re.escape(restart)}\nG1 ", new)
+    assert re.search(
+        rf"F\S+\n{re.escape(stop)}\nG4 (P12500|F12.500)\n{re.escape(restart)}\nG1 ", new
+    )
 
 
 @pytest.mark.parametrize(
@@ -208,6 +212,9 @@ def test_between_layers_the_wait_comes_while_all_is_off(on, off, pump, wait):
     [
         ("G4 P0.5", "M3", "M5", "unit of dwell is in doubt"),
         ("G64 P1\nM104", "M3", "M5", "unit of dwell is in doubt"),
+        ("; Marlin, not Sinumerik", "M3", "M5", "unit of dwell is in doubt"),
+        ("(for Mach3)", "M3", "M5", "unit of dwell is in doubt"),
+        ("; Marlin, converted for GRBL", "M3", "M5", "unit of dwell is in doubt"),
         ("", "M3 S500 G4 P0.5", "M5", "unit of dwell is in doubt"),
         ("M3 P0 S9", "M3 P1 S500", "M5", "several spindles"),
         ("", "/M64 P1", "M65 P1", "no line that only stops"),
@@ -289,5 +296,5 @@ def test_the_user_is_told_what_the_file_does_not_show(text, words):
 
 
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():
-    with pytest.raises(Unwritable, match="no signal that stops the pump"):
+    with pytest.raises(Unwritable, match="no signal that stops its pump"):
         retimed(re.sub(r"M[35]\n", "", gcode(RINGS, 10, 80, pump=True)))

@@ -46,7 +46,7 @@ def slowed(program: Program, shares: Sequence[float]) -> list[str]:
 
 def _is_about_the_path(code: str) -> bool:
     """Whether an F on this line is the feed, and not part of a setting, a message or a macro."""
-    if syntax.PLAIN_MOVE.fullmatch(code):
+    if "G" in code and syntax.BARE_MOVE.fullmatch(code):
         return True
     try:
         words = syntax.words_of(code)

@@ -95,8 +95,9 @@ class Retimer:
     def _warnings_on_waits(self, added: Floats) -> Iterator[str]:
         if not self._track.dwell:
             yield (
-                "The waits are written as G4 P in milliseconds, since the file does not show "
-                'its unit. If the controller takes seconds, set geometry.dwell_unit = "s".'
+                "The waits are written as G4 P in milliseconds, since the file does not show its "
+                'controller. For GRBL or LinuxCNC, set geometry.dwell_unit = "s". For a Sinumerik, '
+                "name the file .mpf."
             )
         if any(self._stops[layer].stop for layer in np.flatnonzero(added > 0).tolist()):
             yield (

@@ -62,8 +62,8 @@ class _Pump:
         on, _, off = self._key.partition("/")
         if not {on, off} <= track.command_lines.keys():
             raise Unwritable(
-                "it has no signal that stops the pump, and a slower feed would fatten the bead. "
-                "If it has one, name it in geometry.pump"
+                "no signal that stops its pump is known, and a slower feed would fatten the bead. "
+                'If it has one, name it, as in geometry.pump = "PUMP_ON/PUMP_OFF"'
             )
         lines = np.r_[track.command_lines[on], track.command_lines[off]]
         order = np.argsort(lines, kind="stable")

@@ -71,8 +71,9 @@ class _Controller:
         code, comments = syntax.without_comments(line)
         for comment in comments:
             self._read_comment(comment)
-        self.dwells.see_code(code)
-        self._follow_feed(code)
+        if not syntax.BARE_MOVE.fullmatch(code):
+            self.dwells.see_code(code)
+            self._follow_feed(code)
         try:
             if words := syntax.words_of(code):
                 self._execute(words)
@@ -121,8 +122,11 @@ class _Controller:
     def _execute(self, words: syntax.Words) -> None:
         codes = [(letter, float(number)) for letter, number in words if letter in ("G", "M")]
         values = {letter: float(number) for letter, number in words if letter not in ("G", "M")}
-        has_repeats = len(values) + len(codes) < len(words)
-        commands = syntax.split_commands(words) if has_repeats else syntax.around_dwell(words)
+        commands = [words]
+        if len(values) + len(codes) < len(words):
+            commands = syntax.split_commands(words)
+        elif ("G", 4) in codes:
+            commands = syntax.around_dwell(words)
         if len(commands) > 1:
             for command in commands:
                 self._execute(command)
@@ -185,7 +189,7 @@ class _Controller:
 
     def _setting(self, number: float, values: dict[str, float]) -> None:
         self.recorder.ignored[f"G{number:g}"] += 1
-        self.dwells.is_linuxcnc |= number == 64 and "P" in values
+        self.dwells.takes_seconds |= number == 64 and "P" in values
         self.absolute_centres &= number != 162
         if number in (10, 11):
             self.recorder.note_command(f"G{number:g}")

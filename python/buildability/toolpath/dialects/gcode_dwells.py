@@ -9,7 +9,11 @@ _KUKA = re.compile(r"\s*+(N\d++\s*+)?(#(TIME|HSC|CS|MCS|TRAFO)\b|G0?4\s++[\d.])"
 _KLIPPER = re.compile(
     r"\s*+(EXCLUDE_OBJECT_|SET_(PIN|SERVO|VELOCITY_LIMIT|PRESSURE_ADVANCE|GCODE_OFFSET)\s)"
 )
-_FLAVOUR = re.compile(r"\s*+(?:gcode_)?flavor\s*+[:=]\s*+(klipper|marlin|reprap)", re.IGNORECASE)
+_SINUMERIK = re.compile(r"^%_N_|\$A_OUT|\bCYCLE832\b|\bTRAORI\b|[~@][A-Z]=")
+_MACRO = re.compile(r"\s*+[A-Z]{2,}+_[A-Z]")
+_FLAVOUR = re.compile(r"^\s*+(?:gcode_)?flavor\s*+[:=]\s*+(klipper|marlin|reprap)", re.IGNORECASE)
+_NAME = re.compile(r"\b(klipper|marlin|reprap(?=firmware)|sinumerik|linuxcnc|grbl|mach[34])", re.I)
+_HOBBY_NAMES = {"klipper", "marlin", "reprap"}
 _HOBBY_M = (82, 83, 84, 104, 109, 140, 400)
 # Without a decimal point, Fanuc counts X in milliseconds. Below the first count, that is hardly
 # meant. From the second on, it is taken to be.
@@ -22,7 +26,9 @@ class Dwells:
     def __init__(self, recorder: Recorder, stated_unit: float | None) -> None:
         self._recorder, self._stated_unit = recorder, stated_unit
         self.is_sinumerik = recorder.path.suffix.lower() in (".mpf", ".spf")
-        self.is_linuxcnc = self._is_hobby = self._is_klipper = self._is_kuka = False
+        self.takes_seconds = False  # for the P of G4, as LinuxCNC and GRBL do
+        self._is_hobby = self._is_klipper = self._is_kuka = self._has_macros = False
+        self._names: set[str] = set()  # of controllers, in comments
         self._counts: list[tuple[int, float]] = []  # the row and the P of each
         self._rows_by_s: list[int] = []
         self._letter = self._doubt_on_x = ""
@@ -30,13 +36,19 @@ class Dwells:
     def see_code(self, code: str) -> None:
         self._is_kuka |= bool(_KUKA.match(code))
         self._is_klipper |= bool(_KLIPPER.match(code))
-        self.is_sinumerik |= code.startswith("%_N_")
+        self._has_macros |= bool(_MACRO.match(code))
+        self.is_sinumerik |= bool(_SINUMERIK.search(code))
 
     def see_comment(self, comment: str) -> None:
         self.is_sinumerik |= comment.startswith(("%_N_", "$PATH="))
-        if flavour := _FLAVOUR.match(comment):
-            self._is_hobby = True
-            self._is_klipper |= flavour[1].lower() == "klipper"
+        # After the header, a slicer lists its settings for other machines too.
+        names = _NAME.findall(comment) if not self._recorder.count else []
+        for name in map(str.lower, names + _FLAVOUR.findall(comment)):
+            self._names.add(name)
+            self._is_hobby |= name in _HOBBY_NAMES
+            self._is_klipper |= name == "klipper"
+            self.is_sinumerik |= name == "sinumerik"
+            self.takes_seconds |= name in ("linuxcnc", "grbl")
 
     def see_m_code(self, number: float) -> None:
         self._is_hobby |= number in _HOBBY_M
@@ -46,7 +58,7 @@ class Dwells:
         # Beside P, an S is the spindle's speed.
         letter = next((letter for letter in "PFXUS" if values.get(letter)), "")
         count = values.get(letter, 0.0)
-        if letter == "S" and self.is_sinumerik:
+        if letter == "S" and self.is_sinumerik and not self._is_kuka:
             # Turns of the spindle. Counting no time never flatters the print.
             recorder.ignored["G4 S, a pause of unknown length"] += 1
             return
@@ -65,13 +77,17 @@ class Dwells:
 
     def settled(self, track: Track) -> Track:
         self._is_hobby |= self._is_klipper
-        unit = self._stated_unit or (1.0 if self.is_linuxcnc and not self._is_hobby else 1e-3)
+        unit = self._stated_unit or (1.0 if self.takes_seconds and not self._is_hobby else 1e-3)
         for row, count in self._counts:
             track.durations[row] = count * unit
         notes = [] if self._stated_unit else self._doubts(unit)
-        if self._is_klipper and self._rows_by_s and not self._is_kuka:
+        may_be_klipper = self._is_klipper or (self._has_macros and not self._names)
+        if may_be_klipper and self._rows_by_s and not self._is_kuka:
             track.durations[self._rows_by_s] = 0
-            notes.append("Klipper ignores the S of G4, so those dwells take no time. Use G4 P.")
+            notes.append(
+                "G4 S was taken for no time, since Klipper ignores it, and this may be its file. "
+                "Use G4 P."
+            )
         firmware = "Klipper" if self._is_klipper else "hobby" if self._is_hobby else ""
         return replace(
             track, dwell=self._command(unit), firmware=firmware, warnings=(*track.warnings, *notes)
@@ -79,9 +95,9 @@ class Dwells:
 
     def _doubts(self, unit: float) -> list[str]:
         # Ten minutes' worth of seconds would be a strange pause, and 0.5 ms a strange one too.
-        least = 10 if self._is_hobby and not self.is_linuxcnc else 600
+        least = 10 if self._is_hobby and not self.takes_seconds else 600
         if unit == 1 and self._counts:
-            code, read = "G4 P", "seconds, as in LinuxCNC"
+            code, read = "G4 P", "seconds, as in LinuxCNC and GRBL"
         elif self._doubt_on_x:
             code, read = f"G4 {self._letter} with no decimal point", self._doubt_on_x
         elif any(count < least for _, count in self._counts):
@@ -95,18 +111,21 @@ class Dwells:
 
     def _command(self, unit: float) -> str | None:
         """None where nothing shows it, and empty where the signs disagree."""
-        if self._is_kuka or self.is_sinumerik:
+        is_contested = "sinumerik" in self._names and len(self._names) > 1
+        if self._is_kuka or (self.is_sinumerik and not is_contested):
             return "#TIME {s}" if self._is_kuka else "G4 F{s}"
         by_p = {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
         if self._stated_unit:
             return by_p
-        # Codes from M100 to M199 are LinuxCNC's users' own.
-        may_be_linuxcnc = self.is_linuxcnc or self._recorder.path.suffix.lower() == ".ngc"
-        if may_be_linuxcnc and (self._is_hobby or not self.is_linuxcnc):
+        # Codes from M100 to M199 are also LinuxCNC's users' own.
+        is_contested |= self.takes_seconds and self._is_hobby
+        is_contested |= not self.takes_seconds and self._recorder.path.suffix.lower() == ".ngc"
+        # In Mach3, the unit is a setting.
+        if is_contested or self._names & {"mach3", "mach4"}:
             return ""
-        # Every hobby firmware takes P, and not all take S.
-        if self._letter and not (self._letter == "S" and (self._is_hobby or self.is_linuxcnc)):
+        # Whatever takes S for seconds also takes P, and not the other way round.
+        if self._letter not in ("", "S"):
             return f"G4 {self._letter}{{s}}"
         if unit != 1 and any(count < 10 for _, count in self._counts):
             return ""
-        return by_p if self.is_linuxcnc or self._is_hobby else None
+        return by_p if self.takes_seconds or self._is_hobby else None

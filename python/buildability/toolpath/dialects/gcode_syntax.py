@@ -20,6 +20,8 @@ PLAIN_MOVE = re.compile(
     + "".join(rf"(?: {letter}(?P<{letter}>-?(?:\d++\.?\d*+|\.\d++)))?+" for letter in "XYZEF")
     + r"\s*"
 )
+# The same in any order, or with a line number or an arc.
+BARE_MOVE = re.compile(r"(?:N\d++\s*+)?(?:G0?[0-3](?![\d.]))?[-+.\d\sXYZEFIJAR]*+")
 _DECORATION = re.compile(r"\*\d++\s*$|^\s*+/(?!/)|^\s*+%.*|//.*")
 _COMMENT = re.compile(r"\(((?:[^()]|\([^()]*+\))*+)\)|;(.*)")
 _OWN_MODE = re.compile(r"\b([A-Z])\s*+=\s*+(IC|AC|DC|ACP|ACN)\(([-+\d. ]++)\)", re.IGNORECASE)
@@ -63,7 +65,7 @@ M_BESIDE_MOVES = {3, 4, 5, 7, 8, 9, 82, 83}
 OPERATOR_PAUSES = {0, 1, 25, 226, 600, 601}
 # Temperatures, dynamics, progress and the like: no pump is switched by these.
 HOUSEKEEPING_M = {
-    *(6, 17, 18, 73, 84, 104, 105, 109, 114, 140, 141, 190, 191, 300, 400, 566, 572, 593, 900),
+    *(6, 17, 18, 73, 84, 104, 105, 109, 114, 140, 141, 190, 191, 300, 302, 400, 566, 572, 593, 900),
     *range(200, 210),
 }
 
