@@ -7,7 +7,7 @@ import pytest
 from buildability import InputError, limit, plan, simulate
 from buildability.analysis.simulation import Simulation
 from buildability.planning.job import Job
-from support.cases import NO_AGEING, cli_json, write_case
+from support.cases import NO_AGEING, cli_json, quick, write_case
 from support.toolpaths import case_for, gcode
 
 # A mix that doubles within minutes keeps the plans short.
@@ -34,6 +34,7 @@ def test_the_planned_file_stands_with_its_margin_and_little_to_spare(pump):
     assert not simulate(case).stands
     assert stands(case, "out/print.gcode") and stands(case, "out/print.gcode", **HEAVY)
     assert "S999" not in Path("out/print.gcode").read_text()
+    assert len({str(run.changes) for run in study.runs}) == len(study.runs)
 
     added = np.loadtxt("out/schedule.csv", delimiter=",", skiprows=1)[:, -1]
     Path("short.gcode").write_bytes(Job.of(case).retimer.written(0.9 * added, []))
@@ -48,7 +49,7 @@ def test_a_print_that_stands_comes_back_byte_for_byte():
     path = write_case(wall(6))
     found = cli_json("plan", path, "--out", "out")["findings"]
     assert Path("out/print.gcode").read_bytes() == Path("path.gcode").read_bytes()
-    assert found["margin"] == 0.4 and found["total_time"] == found["written_time"]
+    assert found["margin"] == 0.4 and found["total_time"] == found["original_time"]
     assert "stands as it is" in Path("out/report.html").read_text()
 
 
@@ -105,6 +106,19 @@ def test_the_input_is_never_overwritten():
     again = wall(3).with_changes({"geometry.file": str(Path("out/print.gcode").absolute())})
     with pytest.raises(InputError, match="is the input"):
         plan(again, out="out")
+
+
+def test_no_file_is_named_that_was_not_written():
+    study = plan(wall(3))
+    assert study.findings["file"] is None and "file" not in str(study).split("\n")[0]
+
+
+@pytest.mark.parametrize(("tested", "words"), [(None, "not known how long"), ("1 h", "outlasts")])
+def test_a_plan_that_counts_on_hours_of_ageing_says_so(tested, words):
+    slow = {"material.young_modulus.rate": "2 Pa/s", "material.tested_up_to": tested}
+    study = plan(quick(changes=slow | {"printing.layers": 21}), margin=0.2)
+    assert study.findings["total_time"] > 5400 and str(study).startswith("There is only a table")
+    assert sum(words in warning for warning in study.warnings) == 1
 
 
 def test_a_planned_file_that_was_edited_is_kept_whatever_its_suffix():

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # Many pumps pulse below this share of their usual flow.
 _TRICKLE = 0.2
+# Few tests of a fresh mix go on for longer than this.
+_USUALLY_TESTED = 5400.0
 
 
 def planned(
@@ -43,11 +45,24 @@ def planned(
     longest = float(job.open_times(added).max())
     words += f" No layer waits longer than {spoken_time(longest)} for the next"
     words += "." if open_time or not added.any() else ": check that against your mix's open time."
-    words += f" The file is {file}." if file else f" There is only schedule.csv: {job.why_no_file}."
+    if file:
+        words += f" The file is {file}."
+    elif job.why_no_file and (added.any() or not job.is_as_written):
+        words = f"There is only a table of times, and no file to print: {job.why_no_file}. {words}"
     warnings = [
-        *true.summary["warnings"],
+        # The unit of our own dwells is in no doubt.
+        *(
+            warning
+            for warning in true.summary["warnings"]
+            if "dwell_unit" not in warning or warning in before.summary["warnings"]
+        ),
         *(job.retimer.warnings(added) if job.retimer and added.any() else ()),
     ]
+    if schedule.duration > max(2 * was, _USUALLY_TESTED) and not job.case.material.tested_up_to:
+        warnings.append(
+            f"The plan counts on the mix's ageing for {spoken_time(schedule.duration)}, and it is "
+            "not known how long that was tested: state it as material.tested_up_to."
+        )
     slowest = float((job.schedule.layer_times / schedule.layer_times).min())
     if not job.waits and slowest < _TRICKLE:
         warnings.append(
@@ -60,7 +75,7 @@ def planned(
         "layer_times": schedule.layer_times.tolist(),
         "file": file,
     }
-    totals = {"As written": was, "Planned": schedule.duration, "Uniform, about": uniform}
+    totals = {"Original": was, "Planned": schedule.duration, "Uniform, about": uniform}
     charts = _times(job.schedule, schedule), _margins(before, found.run), _totals(totals)
     return _study(runs, headline, words, figures, warnings, charts)
 
@@ -124,7 +139,7 @@ def _study(
     found = {
         "headline": headline,
         "margin": runs.margin,
-        "written_time": runs.job.schedule.duration,
+        "original_time": runs.job.schedule.duration,
     }
     found |= dict.fromkeys(("total_time", "uniform_time", "longest_wait", "layer_times", "file"))
     return Study(
@@ -147,7 +162,7 @@ def _times(before: Schedule, after: Schedule) -> Chart:
     layers = list(range(1, before.layers + 1))
     series = [
         Series(label, layers, schedule.layer_times.tolist(), "line")
-        for label, schedule in (("as written", before), ("planned", after))
+        for label, schedule in (("original", before), ("planned", after))
     ]
     return Chart("Layer time", "Layer", "Seconds", series)
 
@@ -155,7 +170,7 @@ def _times(before: Schedule, after: Schedule) -> Chart:
 def _margins(before: Run, after: Run) -> Chart:
     series = [
         Series(label, *np.reshape(run.summary["load_factors"], (-1, 2)).T.tolist())
-        for label, run in (("as written", before), ("retimed", after))
+        for label, run in (("original", before), ("retimed", after))
     ]
     return Chart("Margin, with the extra weight", "Layer", "Load factor", series, level=1, y_top=5)
 

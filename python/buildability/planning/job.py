@@ -75,8 +75,9 @@ class Job:
         """What each layer may be given, for none to wait longer than this."""
         waited = self.open_times(np.zeros(self.schedule.layers))
         if waited.max() > open_time:
+            first = int(np.argmax(waited > 0.99 * waited.max()))
             raise InputError(
-                f"--open-time: layer {waited.argmax() + 1} already comes {waited.max():.3g} s "
+                f"--open-time: layer {first + 1} already comes {waited.max():.3g} s "
                 "after the one under it, and a plan never goes faster than the print as it is"
             )
         if self.waits:

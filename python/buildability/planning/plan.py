@@ -63,7 +63,7 @@ def plan(
 
     runs = Runs(job, share, folder, progress or (lambda done, total: None))
     nothing = np.zeros(job.schedule.layers)
-    before = runs.full(nothing)
+    before = runs.full(nothing, "")
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
     added, data = found.added, None
     if added is None:
@@ -72,13 +72,15 @@ def plan(
         study = findings.too_long_a_wait(runs, added)
         added = None
     else:
-        if not (true := runs.full(added, is_heavy=False) if share else found.run).stands:
+        spread = found.run.changes["spread"]
+        if not (true := runs.full(added, spread, is_heavy=False) if share else found.run).stands:
             raise AnalysisError("the planned print stands with more weight, but not with its own")
         if job.retimer and added.any():
             data = runs.file(added)
         elif not added.any():
             data = unchanged
-        study = findings.planned(runs, found, before, true, longest, name if data else None)
+        file = name if data and folder else None
+        study = findings.planned(runs, found, before, true, longest, file)
     if folder:
         with keeping_the_answer(study):
             _write(folder, job, added, name, data)
@@ -103,7 +105,7 @@ def _write(
         return
     schedule = job.retimed(added)
     how = "wait before it (s)" if job.waits else "slower by (s)"
-    header = ["layer", "start (s)", "layer time (s)", "as written (s)", how]
+    header = ["layer", "start (s)", "layer time (s)", "original time (s)", how]
     columns = schedule.births, schedule.layer_times, job.schedule.layer_times, added
     rows = ([k, *row] for k, row in enumerate(np.round(columns, 2).T.tolist(), 1))
     with folder.writing() as staging:

@@ -81,8 +81,10 @@ class Runs:
         )["added"]
         return None if added is None else np.array(added)
 
-    def full(self, added: Floats, is_heavy: bool = True, may_doubt: bool = False) -> Run:
-        """Afresh, and from the retimed file where there is one.
+    def full(
+        self, added: Floats, spread: str, is_heavy: bool = True, may_doubt: bool = False
+    ) -> Run:
+        """Afresh, and from the retimed file where there is one. `spread` labels the schedule.
 
         If that falls, its exact layer is not worth a finer mesh. With `may_doubt`, nor is a close
         call in a huge print: it is only marked as one.
@@ -101,7 +103,7 @@ class Runs:
                 retimed, toolpath = job.reading(file, case, added)
                 return _answer(run_alone(retimed, mesher_for(retimed, toolpath), finest, False))
 
-        label = {"added time": f"{added.sum():.6g} s", "extra weight": self.margin * is_heavy}
+        label = _label(added.sum(), spread, self.margin * is_heavy)
         answer = self._kept(["full", added.tolist(), is_heavy, finest], run)
         is_close = finest == USUAL and answer["summary"]["accuracy"]["spare_height"] < CLOSE_CALL
         self.made.append(Run.of(label, {"summary": answer["summary"] | {"in_doubt": is_close}}))
@@ -115,8 +117,7 @@ class Runs:
                 run_alone(self._heavy, mesher_for(self._heavy, self.job.toolpath, schedule))
             )
 
-        added = schedule.duration - self.job.schedule.duration
-        label = {"added time": f"{added:.6g} s", "extra weight": self.margin}
+        label = _label(schedule.duration - self.job.schedule.duration, "as waits", self.margin)
         self.made.append(Run.of(label, self._kept(["on", schedule.knot_times.tolist()], run)))
         return self.made[-1]
 
@@ -158,6 +159,10 @@ class Runs:
         if self._folder:
             self._folder.keep(name, json.dumps(answer))
         return answer
+
+
+def _label(added: float, spread: str, weight: float) -> dict[str, Any]:
+    return {"added time": f"{added:.6g} s", "spread": spread, "extra weight": weight}
 
 
 def _answer(result: Result) -> dict[str, Any]:

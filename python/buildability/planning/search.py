@@ -26,6 +26,7 @@ _RESOLUTION = 0.015
 _AS_WEAK, _THROUGHOUT = 1.15, 0.6
 # The first layers age while later ones take their time. This share of those that stand need none.
 _CAREFREE = 0.6
+_EVENLY = "evenly"
 
 type Family = Callable[[float], Floats]  # from the total that is added, to each layer's
 
@@ -58,7 +59,8 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
 
     def fully(family: Family, start: float, power: float, saving: float) -> Least:
         def attempt(total: float) -> Run:
-            return runs.full(family(total), may_doubt=True)
+            spread = _EVENLY if family is uniform else "as needed"
+            return runs.full(family(total), spread, may_doubt=True)
 
         tightness = max(min(1 - saving, 1 - _RESOLUTION * (1 + written / start)), _TIGHT)
         ceiling = family(math.inf).sum()
@@ -69,7 +71,9 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
         if not holds(found.run):
             continue
         # The coarse mesh may have misjudged which of the two is quicker.
-        if family is not uniform and holds(runs.full(uniform(found.total), may_doubt=True)):
+        if family is not uniform and holds(
+            runs.full(uniform(found.total), _EVENLY, may_doubt=True)
+        ):
             family, found = uniform, fully(uniform, found.total, even.power, 0)
         if family is uniform:
             return Found(family(found.total), found.run, found.total)
@@ -79,7 +83,7 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     if not highest.stands:
         return Found(None, highest)
     # Only close calls have stood.
-    slowest = runs.full(uniform(math.inf))
+    slowest = runs.full(uniform(math.inf), _EVENLY)
     return Found(uniform(math.inf) if slowest.stands else None, slowest)
 
 
