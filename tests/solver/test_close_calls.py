@@ -56,6 +56,8 @@ def test_a_print_just_too_tall_does_not_stand(seed):
     check(seed)
 
 
+# On fine meshes, a toolpath of several perimeters takes half an hour.
+@pytest.mark.timeout(7200)
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
 def test_nor_does_any_of_a_hundred(seed):
