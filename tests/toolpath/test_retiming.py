@@ -60,9 +60,7 @@ def test_only_the_timing_changes(signal, seed):
 
     changes = [d for d in difflib.ndiff(without_feeds(text), without_feeds(new)) if d[0] in "+-"]
     pump = rf"M400|M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
-    allowed = (
-        rf"\+ (. ?(A note|The dwells are in milliseconds.).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
-    )
+    allowed = rf"\+ (. ?(A note|The dwells are in \w+.).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
     assert [change for change in changes if not re.fullmatch(allowed, change)] == []
 
 
@@ -109,11 +107,30 @@ def test_another_parser_agrees_on_the_moves_and_the_dwells(pump, spiral):
         (";FLAVOR:Klipper\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
         ("G64 P1\nS5 G4 P2", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
         ("%_N_WALL_MPF", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
+        ("(FANUC 0I)", "in.nc", None, ["G4 P12500", "G4 P400000"]),
+        ("O1 (Fanuc style)\nG64 P1", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
+        ("O1 (LinuxCNC)", "in.ngc", None, ["G4 P12.500", "G4 P400.000"]),
+        ("; Sinumerik, from Fanuc", "in.mpf", None, ["G4 F12.500", "G4 F400.000"]),
+        ("; Sinumerik, from Fanuc\nG4 F1", "in.nc", None, ["G4 F1", "G4 F12.500", "G4 F400.000"]),
+        ("(from the Sinumerik)", "in.nc", "ms", ["G4 P12500", "G4 P400000"]),
     ],
 )
 def test_a_dwell_is_in_its_controllers_own_unit(start, name, unit, dwells):
     new = retimed(f"{start}\n{gcode(RINGS, 10, 80, pump=True)}", name=name, dwell_unit=unit)
     assert re.findall(r"(?m)^(?:G4|#TIME) .*", new.decode()) == dwells
+    assert f"The dwells are in {'' if '.' in dwells[-1] else 'milli'}seconds" in new.decode()
+
+
+@pytest.mark.parametrize("name", ["GRBL", "LinuxCNC", "Sinumerik"])
+@pytest.mark.parametrize("sign", ["(POST: FANUC 0I)", "(Haas)", "O1003", ":7;", "G04 X1.", "M104"])
+def test_a_name_in_passing_does_not_outrank_other_signs(name, sign):
+    text = f"(AS ON THE {name} RIG)\n{sign}\n{gcode(RINGS, 10, 80, pump=True)}"
+    with pytest.raises(Unwritable, match="unit of dwell is in doubt"):
+        retimed(text)
+    Path("waits.gcode").write_text(text.replace("M5\n", "M5\nG04 P500\n", 1))
+    (*_, plain), (_, toolpath, longer) = read(Path("in.gcode")), read(Path("waits.gcode"))
+    assert longer.duration - plain.duration == pytest.approx(0.5)
+    assert name == "Sinumerik" or "read as milliseconds" in str(toolpath.moves.warnings)
 
 
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
@@ -286,8 +303,11 @@ def test_one_line_for_several_turns_is_not_retimed(start, amount):
         (";FLAVOR:Marlin\n" + gcode(RINGS, 10, 80, pump=True), "M84 S0"),
         (";FLAVOR:Klipper\n" + gcode(RINGS, 10, 80, pump=True), None),
         ("M84 S0\n" + gcode(RINGS, 10, 80, pump=True), None),
+        ("(grbl)\n" + gcode(RINGS, 10, 80, pump=True), "G4 P in seconds, only because"),
+        ("; Sinumerik\n" + gcode(RINGS, 10, 80, pump=True), "a comment names Sinumerik"),
+        ("(LinuxCNC)\nG64 P1\n" + gcode(RINGS, 10, 80, pump=True), None),
     ],
-    ids=["fan", "fan's output", "spindle", "Marlin", "Klipper", "no timeout"],
+    ids=lambda text: text and text[:16],
 )
 def test_the_user_is_told_what_the_file_does_not_show(text, words):
     Path("in.gcode").write_text(text)

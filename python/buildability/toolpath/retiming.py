@@ -37,15 +37,16 @@ class Retimer:
         self._stops = stops_of(self._program, toolpath)
         if self._track.dwell == "":
             raise Unwritable(
-                'its unit of dwell is in doubt: set geometry.dwell_unit to "s" or "ms"'
+                'its unit of dwell is in doubt: set geometry.dwell_unit to "s" or "ms", '
+                "or for a Sinumerik name the file .mpf"
             )
 
     def written(self, added: Floats, notes: Sequence[str]) -> bytes:
         """`added` is each layer's extra time. The notes become the first comments."""
         if not self.waits:
             return self._program.encoded(self._slowed(added), notes)
-        is_in_ms = "ms" in (self._track.dwell or "ms") and bool(added.any())
-        notes = [*notes, *["The dwells are in milliseconds."] * is_in_ms]
+        unit = "milliseconds" if "ms" in (self._track.dwell or "ms") else "seconds"
+        notes = [*notes, *[f"The dwells are in {unit}."] * bool(added.any())]
         return self._program.encoded(self._with_waits(added), notes)
 
     def _slowed(self, added: Floats) -> list[str]:
@@ -98,6 +99,12 @@ class Retimer:
                 "The waits are written as G4 P in milliseconds, since the file does not show its "
                 'controller. For GRBL or LinuxCNC, set geometry.dwell_unit = "s". For a Sinumerik, '
                 "name the file .mpf."
+            )
+        elif name := self._track.dwell_rests_on:
+            yield (
+                f"The waits are written as {self._track.dwell[:4]} in seconds, only because a "
+                f"comment names {name}. Another controller may not wait at all: for one that "
+                'counts milliseconds, set geometry.dwell_unit = "ms".'
             )
         if any(self._stops[layer].stop for layer in np.flatnonzero(added > 0).tolist()):
             yield (

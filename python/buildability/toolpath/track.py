@@ -68,6 +68,7 @@ class Track:
     place: str = "line"  # what `lines` counts
     command_lines: dict[str, Integers] = field(default_factory=dict)
     dwell: str | None = None  # the controller's command; empty if in doubt, None if not shown
+    dwell_rests_on: str = ""  # a controller's name, where only a comment shows it
     firmware: str = ""  # "Klipper", or "hobby" for another of a desktop printer's
     is_list: bool = False  # a list of points is expected to print all the way
 

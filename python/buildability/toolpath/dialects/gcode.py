@@ -189,7 +189,7 @@ class _Controller:
 
     def _setting(self, number: float, values: dict[str, float]) -> None:
         self.recorder.ignored[f"G{number:g}"] += 1
-        self.dwells.takes_seconds |= number == 64 and "P" in values
+        self.dwells.shows_linuxcnc |= number == 64 and "P" in values
         self.absolute_centres &= number != 162
         if number in (10, 11):
             self.recorder.note_command(f"G{number:g}")

@@ -12,8 +12,12 @@ _KLIPPER = re.compile(
 _SINUMERIK = re.compile(r"^%_N_|\$A_OUT|\bCYCLE832\b|\bTRAORI\b|[~@][A-Z]=")
 _MACRO = re.compile(r"\s*+[A-Z]{2,}+_[A-Z]")
 _FLAVOUR = re.compile(r"^\s*+(?:gcode_)?flavor\s*+[:=]\s*+(klipper|marlin|reprap)", re.IGNORECASE)
-_NAME = re.compile(r"\b(klipper|marlin|reprap(?=firmware)|sinumerik|linuxcnc|grbl|mach[34])", re.I)
-_HOBBY_NAMES = {"klipper", "marlin", "reprap"}
+_NAME = re.compile(
+    r"\b(klipper|marlin|reprap(?=firmware)|sinumerik|linuxcnc|grbl|mach[34]|fanuc|haas\b)", re.I
+)
+_PROGRAM_NUMBER = re.compile(r"\s*+[O:]\d++\s*+$")
+_HOBBY_NAMES, _FANUC_NAMES = {"klipper", "marlin", "reprap"}, {"fanuc", "haas"}
+_SECONDS_NAMES = {"linuxcnc": "LinuxCNC", "grbl": "GRBL"}
 _HOBBY_M = (82, 83, 84, 104, 109, 140, 400)
 # Without a decimal point, Fanuc counts X in milliseconds. Below the first count, that is hardly
 # meant. From the second on, it is taken to be.
@@ -25,30 +29,36 @@ class Dwells:
 
     def __init__(self, recorder: Recorder, stated_unit: float | None) -> None:
         self._recorder, self._stated_unit = recorder, stated_unit
-        self.is_sinumerik = recorder.path.suffix.lower() in (".mpf", ".spf")
-        self.takes_seconds = False  # for the P of G4, as LinuxCNC and GRBL do
+        self._suffix = recorder.path.suffix.lower()
+        # What the code shows outranks a name, which a comment may give in passing.
+        self._shows_sinumerik = self._suffix in (".mpf", ".spf")
+        self.shows_linuxcnc = self._has_program_number = False
         self._is_hobby = self._is_klipper = self._is_kuka = self._has_macros = False
         self._names: set[str] = set()  # of controllers, in comments
         self._counts: list[tuple[int, float]] = []  # the row and the P of each
         self._rows_by_s: list[int] = []
         self._letter = self._doubt_on_x = ""
 
+    @property
+    def is_sinumerik(self) -> bool:
+        return self._shows_sinumerik or "sinumerik" in self._names
+
     def see_code(self, code: str) -> None:
         self._is_kuka |= bool(_KUKA.match(code))
         self._is_klipper |= bool(_KLIPPER.match(code))
         self._has_macros |= bool(_MACRO.match(code))
-        self.is_sinumerik |= bool(_SINUMERIK.search(code))
+        self._shows_sinumerik |= bool(_SINUMERIK.search(code))
+        self._has_program_number |= bool(_PROGRAM_NUMBER.match(code))
 
     def see_comment(self, comment: str) -> None:
-        self.is_sinumerik |= comment.startswith(("%_N_", "$PATH="))
+        self._shows_sinumerik |= comment.startswith(("%_N_", "$PATH="))
         # After the header, a slicer lists its settings for other machines too.
         names = _NAME.findall(comment) if not self._recorder.count else []
         for name in map(str.lower, names + _FLAVOUR.findall(comment)):
             self._names.add(name)
             self._is_hobby |= name in _HOBBY_NAMES
             self._is_klipper |= name == "klipper"
-            self.is_sinumerik |= name == "sinumerik"
-            self.takes_seconds |= name in ("linuxcnc", "grbl")
+            self.shows_linuxcnc |= name == "linuxcnc" and self._suffix == ".ngc"
 
     def see_m_code(self, number: float) -> None:
         self._is_hobby |= number in _HOBBY_M
@@ -77,7 +87,8 @@ class Dwells:
 
     def settled(self, track: Track) -> Track:
         self._is_hobby |= self._is_klipper
-        unit = self._stated_unit or (1.0 if self.takes_seconds and not self._is_hobby else 1e-3)
+        is_in_seconds = self._may_take_seconds and not self._are_seconds_contested
+        unit = self._stated_unit or (1.0 if is_in_seconds else 1e-3)
         for row, count in self._counts:
             track.durations[row] = count * unit
         notes = [] if self._stated_unit else self._doubts(unit)
@@ -89,13 +100,41 @@ class Dwells:
                 "Use G4 P."
             )
         firmware = "Klipper" if self._is_klipper else "hobby" if self._is_hobby else ""
+        dwell = self._command(unit)
         return replace(
-            track, dwell=self._command(unit), firmware=firmware, warnings=(*track.warnings, *notes)
+            track,
+            dwell=dwell,
+            dwell_rests_on=self._name_behind(dwell),
+            firmware=firmware,
+            warnings=(*track.warnings, *notes),
         )
+
+    @property
+    def _may_take_seconds(self) -> bool:
+        """For the P of G4."""
+        return self.shows_linuxcnc or bool(self._names & _SECONDS_NAMES.keys())
+
+    @property
+    def _is_like_fanuc(self) -> bool:
+        is_named = bool(self._names & _FANUC_NAMES)
+        return is_named or self._has_program_number or self._letter in ("X", "U")
+
+    @property
+    def _are_seconds_contested(self) -> bool:
+        # Codes from M100 to M199 are also LinuxCNC's users' own.
+        has_rival = self._is_hobby or (self._is_like_fanuc and not self.shows_linuxcnc)
+        return self._may_take_seconds and has_rival
+
+    @property
+    def _is_sinumerik_contested(self) -> bool:
+        if self._shows_sinumerik or self._letter == "F" or not self.is_sinumerik:
+            return False
+        takes_p = self._counts or self._stated_unit == 1e-3 or self.shows_linuxcnc
+        return bool(takes_p or len(self._names) > 1 or self._is_hobby or self._is_like_fanuc)
 
     def _doubts(self, unit: float) -> list[str]:
         # Ten minutes' worth of seconds would be a strange pause, and 0.5 ms a strange one too.
-        least = 10 if self._is_hobby and not self.takes_seconds else 600
+        least = 10 if self._is_hobby and not self._may_take_seconds else 600
         if unit == 1 and self._counts:
             code, read = "G4 P", "seconds, as in LinuxCNC and GRBL"
         elif self._doubt_on_x:
@@ -111,15 +150,14 @@ class Dwells:
 
     def _command(self, unit: float) -> str | None:
         """None where nothing shows it, and empty where the signs disagree."""
-        is_contested = "sinumerik" in self._names and len(self._names) > 1
+        is_contested = self._is_sinumerik_contested
         if self._is_kuka or (self.is_sinumerik and not is_contested):
             return "#TIME {s}" if self._is_kuka else "G4 F{s}"
         by_p = {1: "G4 P{s}", 1e-3: "G4 P{ms}"}.get(unit)
         if self._stated_unit:
             return by_p
-        # Codes from M100 to M199 are also LinuxCNC's users' own.
-        is_contested |= self.takes_seconds and self._is_hobby
-        is_contested |= not self.takes_seconds and self._recorder.path.suffix.lower() == ".ngc"
+        is_contested |= self._are_seconds_contested
+        is_contested |= not self._may_take_seconds and self._suffix == ".ngc"
         # In Mach3, the unit is a setting.
         if is_contested or self._names & {"mach3", "mach4"}:
             return ""
@@ -128,4 +166,13 @@ class Dwells:
             return f"G4 {self._letter}{{s}}"
         if unit != 1 and any(count < 10 for _, count in self._counts):
             return ""
-        return by_p if self.takes_seconds or self._is_hobby else None
+        is_known = self._may_take_seconds or self._is_hobby or self._names & _FANUC_NAMES
+        return by_p if is_known else None
+
+    def _name_behind(self, dwell: str | None) -> str:
+        """If only a comment speaks for a command at which other controllers hardly wait."""
+        if dwell == "G4 F{s}" and not (self._shows_sinumerik or self._letter == "F"):
+            return "Sinumerik"
+        if dwell == "G4 P{s}" and not (self.shows_linuxcnc or self._stated_unit):
+            return _SECONDS_NAMES[min(self._names & _SECONDS_NAMES.keys())]
+        return ""
