@@ -315,6 +315,33 @@ def test_the_user_is_told_what_the_file_does_not_show(text, words):
     assert [words in warning for warning in warnings] == ([True] if words else [])
 
 
+@pytest.mark.parametrize(
+    ("setting", "speed", "waits"),
+    [
+        ("M205 S0 T0\nM203 X9000", 80, False),
+        ("M205 S30 T0", 80, True),
+        ("M205 S100", 100, True),
+        ("M205 S100\nM205 S0", 80, True),
+        ("M205 T100", 80, True),
+        ("M203 I6000", 100, True),
+        ("M203 S1 I100", 100, True),
+    ],
+)
+def test_no_feed_is_counted_on_below_the_files_least_speed(setting, speed, waits):
+    new = retimed(f"{setting}\n{gcode(RINGS, 10, 80)}").decode()
+    moves = read(Path("in.gcode"))[1].moves
+    assert moves.lengths / moves.durations == pytest.approx(speed / 1e3)
+    assert ("G4 P400000" in new) == waits == (new.count("F4800") == 4 * 24)
+
+
+@pytest.mark.parametrize(("added", "warns"), [(1200, False), (1300, True)])
+def test_a_feed_below_some_firmwares_least_gets_a_warning(added, warns):
+    """A ring is 627 mm long."""
+    Path("in.gcode").write_text(gcode(RINGS, 10, 80))
+    warnings = Retimer(*read(Path("in.gcode"))[:2]).warnings(np.array([0, 0, added, 0]))
+    assert ("M203 I" in str(list(warnings))) == warns
+
+
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():
     with pytest.raises(Unwritable, match="no signal that stops its pump"):
         retimed(re.sub(r"M[35]\n", "", gcode(RINGS, 10, 80, pump=True)))

@@ -48,7 +48,7 @@ class Job:
     @property
     def waits(self) -> bool:
         """Whether time is added as a wait before a layer, and not by printing that slower."""
-        return bool(self.toolpath and not self.toolpath.moves.is_metered)
+        return bool(self.toolpath and not self.toolpath.moves.may_be_slowed)
 
     @property
     def is_as_written(self) -> bool:

@@ -84,6 +84,7 @@ def deposits_of(track: Track, pump: str | None, harmless: Sequence[str] = ()) ->
         ignored,
         tuple(warnings),
         tuple(provisos),
+        track.has_least_speed,
     )
     return whole.keeping(printed)
 

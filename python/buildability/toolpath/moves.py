@@ -34,6 +34,7 @@ class Moves:
     warnings: tuple[str, ...] = ()
     # A refusal, and the row before which all must turn out to be priming for it to be void.
     provisos: tuple[tuple[float, str], ...] = ()
+    has_least_speed: bool = False
 
     @property
     def lengths(self) -> Floats:
@@ -43,6 +44,11 @@ class Moves:
     def is_metered(self) -> bool:
         """Whether an axis feeds every bead by its length, so that the flow follows the motion."""
         return not np.isnan(self.flows).any()
+
+    @property
+    def may_be_slowed(self) -> bool:
+        """Whether a lower feed lays the same beads, and is obeyed."""
+        return self.is_metered and not self.has_least_speed
 
     def keeping(self, kept: Flags) -> "Moves":
         """Only these moves. The time of the others becomes waiting."""

@@ -16,6 +16,8 @@ from buildability.toolpath.toolpath import Toolpath
 
 # Marlin lets its motors go after two minutes without a move, or after one in some builds.
 _IDLE_TIMEOUT = 60.0
+# RepRapFirmware's least speed, unless it is set.
+_CRAWL = 0.5e-3
 _SETS_TIMEOUT = re.compile(r"M(18|84)\s*+S", re.IGNORECASE)
 
 
@@ -26,7 +28,7 @@ class Retimer:
         """Raises Unwritable."""
         self._toolpath, self._program = toolpath, Program(source)
         self._track, moves = self._program.track, toolpath.moves
-        self.waits = not moves.is_metered
+        self.waits = not moves.may_be_slowed
         starts = moves.lines[np.flatnonzero(np.diff(toolpath.layer_of_move)) + 1]
         if len(shared := starts[1:][np.diff(starts) == 0]):
             raise Unwritable(f"its line {shared[0]} prints several layers. Give each turn a line")
@@ -49,9 +51,16 @@ class Retimer:
         notes = [*notes, *[f"The dwells are in {unit}."] * bool(added.any())]
         return self._program.encoded(self._with_waits(added), notes)
 
+    def _longer(self, added: Floats) -> Floats:
+        """Each move's duration, in a print that is slowed down."""
+        durations, layer = self._toolpath.moves.durations, self._toolpath.layer_of_move
+        return durations * (1 + added / np.bincount(layer, durations))[layer]
+
+    def _crawls(self, added: Floats) -> bool:
+        return bool((self._toolpath.moves.lengths < _CRAWL * self._longer(added)).any())
+
     def _slowed(self, added: Floats) -> list[str]:
-        moves, layer = self._toolpath.moves, self._toolpath.layer_of_move
-        longer = moves.durations * (1 + added / np.bincount(layer, moves.durations))[layer]
+        moves, longer = self._toolpath.moves, self._longer(added)
         # A line of a spiral may lie in two layers.
         before, after = (
             np.bincount(moves.lines, times, len(self._program.lines) + 1)
@@ -75,6 +84,11 @@ class Retimer:
         track, pump = self._track, self._toolpath.moves.pump
         if self.waits:
             yield from self._warnings_on_waits(added)
+        elif track.firmware != "Klipper" and self._crawls(added):
+            yield (
+                "The feed falls below 30 mm/min. RepRapFirmware would go faster than that, and the "
+                "print may then fall, unless its config.g has a lower M203 I."
+            )
         others = [
             name
             for name, signal in track.signals.items()
@@ -94,6 +108,11 @@ class Retimer:
             )
 
     def _warnings_on_waits(self, added: Floats) -> Iterator[str]:
+        if self._toolpath.moves.is_metered:
+            yield (
+                "The file sets a least speed, with M205 or M203 I, so it waits and is not slowed "
+                "down. Set that to zero to get a lower feed instead."
+            )
         if not self._track.dwell:
             yield (
                 "The waits are written as G4 P in milliseconds, since the file does not show its "

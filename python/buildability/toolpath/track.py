@@ -70,6 +70,7 @@ class Track:
     dwell: str | None = None  # the controller's command; empty if in doubt, None if not shown
     dwell_rests_on: str = ""  # a controller's name, where only a comment shows it
     firmware: str = ""  # "Klipper", or "hobby" for another of a desktop printer's
+    has_least_speed: bool = False  # below which the firmware ignores the feed
     is_list: bool = False  # a list of points is expected to print all the way
 
     def __post_init__(self) -> None:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from buildability.errors import InputError
@@ -11,6 +12,7 @@ from buildability.toolpath.dialects import gcode_syntax as syntax
 from buildability.toolpath.dialects.arcs import arc_points, arc_through, centre_from_radius
 from buildability.toolpath.dialects.gcode_dwells import Dwells
 from buildability.toolpath.dialects.gcode_language import follow_statement
+from buildability.toolpath.dialects.gcode_least_speeds import LeastSpeeds
 from buildability.toolpath.dialects.gcode_outputs import Outputs
 from buildability.toolpath.dialects.widths import declared_width
 from buildability.toolpath.track import Recorder, Track, Unfollowable
@@ -63,6 +65,7 @@ class _Controller:
         self.axes: dict[str, float] = {}  # other than X, Y and Z
         self.feed, self.feed_factor, self.saved_factor, self.flow = math.nan, 1.0, 1.0, 1.0
         self.feed_scale, self.saved_feed = scale, math.nan
+        self.least_speeds = LeastSpeeds()
         self.dwells, self.width_comment, self.ended = dwells, "", False
         self.indents: list[int] = []
         recorder.enter_frame((), self.frame_change)
@@ -219,6 +222,7 @@ class _Controller:
         elif number in (206, 290):
             self._shift_frame(f"M{number:g}", str(self.recorder.line))
         else:
+            self.least_speeds.follow(number, values, self.scale)
             self.outputs.follow(number, values)
 
     def _override_feed(self, values: dict[str, float]) -> None:
@@ -320,6 +324,8 @@ class _Controller:
             doubt = self._place(values, target, deposits=fed or curved)
         points = self._arc(values, target) if curved and not doubt else (target,)
         speed = self.feed * self.feed_factor
+        if self.least_speeds.highest:
+            speed = self.least_speeds.raised(speed, extrudes=any(fed[2] for fed in feeds))
         if self.motion == 0 and "F" not in values and "E" not in self.axes:
             # A CNC controller's rapid ignores the feed. Counting no time never flatters the print.
             speed = math.inf
@@ -367,4 +373,5 @@ class _Controller:
 
     def track(self) -> Track:
         width = declared_width(self.width_comment, self.scale)
-        return self.dwells.settled(self.recorder.track(width))
+        track = replace(self.recorder.track(width), has_least_speed=self.least_speeds.highest > 0)
+        return self.dwells.settled(track)
