@@ -121,6 +121,15 @@ def test_a_plan_that_counts_on_hours_of_ageing_says_so(tested, words):
     assert sum(words in warning for warning in study.warnings) == 1
 
 
+def test_that_no_file_can_be_written_is_said_before_the_search(caplog):
+    case = wall(16, pump=True, changes={"material.young_modulus.initial": "20 kPa"})
+    case.geometry.file.write_text("(Mach3)\n" + case.geometry.file.read_text())
+    said = {}
+    study = plan(case, margin=0.2, progress=lambda done, _: said.setdefault(done, caplog.text))
+    assert "unit of dwell is in doubt" in said[1]
+    assert "stop the pump and wait" in str(study) and "counts as marginal" in str(study)
+
+
 def test_a_planned_file_that_was_edited_is_kept_whatever_its_suffix():
     case = wall(3)
     case = case.with_changes({"geometry.file": str(case.geometry.file.rename("a.TAP").absolute())})

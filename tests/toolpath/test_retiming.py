@@ -345,3 +345,23 @@ def test_a_feed_below_some_firmwares_least_gets_a_warning(added, warns):
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():
     with pytest.raises(Unwritable, match="no signal that stops its pump"):
         retimed(re.sub(r"M[35]\n", "", gcode(RINGS, 10, 80, pump=True)))
+    with pytest.raises(Unwritable, match=r'name it, as in geometry.pump = "M8/M9"'):
+        retimed(running_on("M8", "M9"))
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "pump", "words"),
+    [
+        ("M3 S500", "M5", None, []),
+        ("M3 S500\nG4 S2", "M5", None, ["The file waits 2 s"]),
+        ("M106 P1 S200", "M107 P1", "M106/M107", []),
+    ],
+)
+def test_the_user_is_told_what_a_restart_leaves_out(on, off, pump, words):
+    Path("in.gcode").write_text(f"M84 S0\n{running_on(on, off)}")
+    mark, *others = Retimer(*read(Path("in.gcode"), pump=pump)[:2]).warnings(ADDED)
+    assert "mark" in mark and [warning[:18] for warning in others] == words
+
+
+def test_a_modal_feed_is_lowered_once_for_each_layer():
+    assert retimed(with_one_feed()).count(b" F") == 4

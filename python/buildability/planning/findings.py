@@ -49,6 +49,10 @@ def planned(
         words += f" The file is {file}."
     elif job.why_no_file and (added.any() or not job.is_as_written):
         words = f"There is only a table of times, and no file to print: {job.why_no_file}. {words}"
+        if added.any() and job.waits:
+            words += " Before each layer, stop the pump and wait as the table's last column says."
+    if added.any() and true.summary["marginal"]:
+        words += " Judged by height, a print with only this margin still counts as marginal."
     warnings = [
         # The unit of our own dwells is in no doubt.
         *(

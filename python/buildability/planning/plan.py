@@ -1,5 +1,6 @@
 """The public call: a case to its quickest safe schedule, and to the file that prints it."""
 
+import logging
 import math
 from collections.abc import Callable
 from os import PathLike
@@ -19,6 +20,7 @@ from buildability.results.collapses import flattery
 from buildability.results.study import STUDY_FILES, Study
 from buildability.studies.variation import share_of
 
+_LOG = logging.getLogger(__name__)
 _TABLE = "schedule.csv"
 # The paper's cylinder, which sets the method's error, loses height with this power of its weight.
 _CYLINDERS_POWER = 0.88
@@ -64,6 +66,9 @@ def plan(
     runs = Runs(job, share, folder, progress or (lambda done, total: None))
     nothing = np.zeros(job.schedule.layers)
     before = runs.full(nothing, "")
+    if job.toolpath and job.why_no_file and not before.stands:
+        # The search may be long, and a setting may be all that is missing.
+        _LOG.warning("Planning a table of times, and no file to print: %s.", job.why_no_file)
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
     added, data = found.added, None
     if added is None:

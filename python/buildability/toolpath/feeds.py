@@ -36,12 +36,17 @@ def slowed(program: Program, shares: Sequence[float]) -> list[str]:
                 has_point = "." in own[1]
             # After the last bead, the reader may no longer know the nozzle's place.
             uses_feed = index + 1 in timed or {*_MOTION.findall(upper)} & {"1", "2", "3"}
-            if meant and uses_feed and in_force != meant * shares[index]:
-                in_force = meant * shares[index]
-                lines[index] = _with_feed(line, code, own, in_force, has_point)
+            if meant and uses_feed and in_force != (feed := _lowered(meant, shares[index])):
+                in_force = feed
+                lines[index] = _with_feed(line, code, own, feed, has_point)
         if not meant and shares[index] != 1:
             raise Unwritable(f"the feed at its line {index + 1} depends on the controller")
     return lines
+
+
+def _lowered(feed: float, share: float) -> float:
+    """As it will be written, so that rounding noise makes no new F word."""
+    return feed if share == 1 else float(f"{feed * share:.6g}")
 
 
 def _is_about_the_path(code: str) -> bool:

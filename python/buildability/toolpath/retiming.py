@@ -93,12 +93,14 @@ class Retimer:
             name
             for name, signal in track.signals.items()
             if signal.lines is not None and signal.values.any() and name != pump
+            # Named as a pair of commands, the pump is all of their outputs.
+            if pump in track.signals or not name.startswith(f"{pump} ")
         ]
-        rivals = [] if self.waits else self._on_for_the_beads()
+        rivals = self._on_for_the_beads() if self._toolpath.moves.is_metered else []
         if rivals:
             yield (
                 f"{rivals[0]} is on for the beads. If it runs the pump, and {pump} does not, "
-                f'the lower feed fattens them: then set geometry.pump = "{rivals[0]}".'
+                f'the added time fattens them: then set geometry.pump = "{rivals[0]}".'
             )
         # A slicer writes these for every print, whether or not the machine has a fan.
         if others := [name for name in others if name not in (*rivals[:1], "S", "M106/M107")]:
@@ -130,12 +132,25 @@ class Retimer:
                 "Where the file's pump runs on between layers, it is stopped for each wait. "
                 "That may leave a mark."
             )
+            if (pause := self._pause_before_printing()) > 0:
+                yield (
+                    f"The file waits {pause:.3g} s before its first bead, but not where the plan "
+                    "starts the pump again, since that may heap up concrete. If the pump needs "
+                    "that time to start, the bead there will be thin."
+                )
         may_time_out = self._track.firmware == "hobby" and added.max() > _IDLE_TIMEOUT
         if may_time_out and not any(map(_SETS_TIMEOUT.match, self._program.lines)):
             yield (
                 "Marlin may let its motors go in a long wait, and the nozzle may then drop. "
                 "For Marlin, put M84 S0 into the start code."
             )
+
+    def _pause_before_printing(self) -> float:
+        track, first = self._track, self._toolpath.moves.rows[0]
+        travelled = np.flatnonzero(track.plan_lengths[:first]).max(initial=-1)
+        rows = slice(travelled + 1, first)
+        is_still = np.diff(track.points[:, 2])[rows] == 0
+        return float(track.durations[rows][is_still].sum())
 
     def _on_for_the_beads(self) -> list[str]:
         rows = self._toolpath.moves.rows

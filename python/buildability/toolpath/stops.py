@@ -7,8 +7,8 @@ import numpy as np
 
 from buildability.arrays import Flags, Integers
 from buildability.toolpath.program import CHECKSUM, Program, Unwritable
-from buildability.toolpath.pump import SPINDLE
-from buildability.toolpath.signals import switch_levels
+from buildability.toolpath.pump import SPINDLE, choices
+from buildability.toolpath.signals import readings_of, switch_levels
 from buildability.toolpath.toolpath import Toolpath
 
 _AXIS = re.compile(r"(?<![A-Z_])[XYZ]\s*+[-+.\d=]", re.IGNORECASE)
@@ -61,9 +61,11 @@ class _Pump:
             return signal.lines, switch_levels(signal), signal.values == 0
         on, _, off = self._key.partition("/")
         if not {on, off} <= track.command_lines.keys():
+            likely = [reading for reading in readings_of(track) if not reading.is_axis]
+            example = choices(likely) or 'geometry.pump = "PUMP_ON/PUMP_OFF"'
             raise Unwritable(
                 "no signal that stops its pump is known, and a slower feed would fatten the bead. "
-                'If it has one, name it, as in geometry.pump = "PUMP_ON/PUMP_OFF"'
+                f"If it has one, name it, as in {example}"
             )
         lines = np.r_[track.command_lines[on], track.command_lines[off]]
         order = np.argsort(lines, kind="stable")
