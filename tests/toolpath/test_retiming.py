@@ -122,7 +122,10 @@ def test_a_dwell_is_in_its_controllers_own_unit(start, name, unit, dwells):
 
 
 @pytest.mark.parametrize("name", ["GRBL", "LinuxCNC", "Sinumerik"])
-@pytest.mark.parametrize("sign", ["(POST: FANUC 0I)", "(Haas)", "O1003", ":7;", "G04 X1.", "M104"])
+@pytest.mark.parametrize(
+    "sign",
+    ["(POST: FANUC 0I)", "(haas_ngc)", "O1003", "%O1 G17", "<WALL>", ":7;", "G04 X1.", "M104"],
+)
 def test_a_name_in_passing_does_not_outrank_other_signs(name, sign):
     text = f"(AS ON THE {name} RIG)\n{sign}\n{gcode(RINGS, 10, 80, pump=True)}"
     with pytest.raises(Unwritable, match="unit of dwell is in doubt"):
@@ -228,6 +231,7 @@ def test_between_layers_the_wait_comes_while_all_is_off(on, off, pump, wait):
     ("start", "on", "off", "words"),
     [
         ("G4 P0.5", "M3", "M5", "unit of dwell is in doubt"),
+        ("(GRBL)\nPRINT_START", "M3", "M5", "unit of dwell is in doubt"),
         ("G64 P1\nM104", "M3", "M5", "unit of dwell is in doubt"),
         ("; Marlin, not Sinumerik", "M3", "M5", "unit of dwell is in doubt"),
         ("(for Mach3)", "M3", "M5", "unit of dwell is in doubt"),
@@ -303,6 +307,8 @@ def test_one_line_for_several_turns_is_not_retimed(start, amount):
         (";FLAVOR:Marlin\n" + gcode(RINGS, 10, 80, pump=True), "M84 S0"),
         (";FLAVOR:Klipper\n" + gcode(RINGS, 10, 80, pump=True), None),
         ("M84 S0\n" + gcode(RINGS, 10, 80, pump=True), None),
+        ("(from Fanuc)\n" + gcode(RINGS, 10, 80, pump=True), "does not show its controller"),
+        ("O1 (Fanuc)\n" + gcode(RINGS, 10, 80, pump=True), None),
         ("(grbl)\n" + gcode(RINGS, 10, 80, pump=True), "G4 P in seconds, only because"),
         ("; Sinumerik\n" + gcode(RINGS, 10, 80, pump=True), "a comment names Sinumerik"),
         ("(LinuxCNC)\nG64 P1\n" + gcode(RINGS, 10, 80, pump=True), None),
@@ -321,8 +327,9 @@ def test_the_user_is_told_what_the_file_does_not_show(text, words):
         ("M205 S0 T0\nM203 X9000", 80, False),
         ("M205 S30 T0", 80, True),
         ("M205 S100", 100, True),
-        ("M205 S100\nM205 S0", 80, True),
-        ("M205 T100", 80, True),
+        ("M205 S100\nG1 E-1 F9\nG92 E0\nM205 S0", 80, False),
+        ("M205 T100", 80, False),
+        ("M203 I{global.least}", 80, True),
         ("M203 I6000", 100, True),
         ("M203 S1 I100", 100, True),
     ],
@@ -334,12 +341,54 @@ def test_no_feed_is_counted_on_below_the_files_least_speed(setting, speed, waits
     assert ("G4 P400000" in new) == waits == (new.count("F4800") == 4 * 24)
 
 
+def test_a_move_that_only_turns_the_nozzle_has_the_least_speed_of_travel():
+    text = gcode(RINGS, 10, 80, pump=True).replace("\nG1 ", "\nG1 C=IC(9) ")
+    Path("in.gcode").write_text(f"M205 S0 T100\n{text}")
+    moves = read(Path("in.gcode"), pump="M3/M5")[1].moves
+    assert moves.lengths / moves.durations == pytest.approx(0.1)
+
+
+def test_a_file_that_must_wait_and_cannot_says_why():
+    with pytest.raises(Unwritable, match="least speed, but its unit"):
+        retimed(f"(GRBL)\nM205 S1\n{gcode(RINGS, 10, 80).replace('M82', '')}")
+
+
+@pytest.mark.parametrize(
+    ("start", "added"),
+    [
+        *((f"; by {name}\nPRINT_START", 0) for name in ("J. Haas", "Fanuc", "GRBL", "Mach3")),
+        ("; for Marlin\nPRINT_START", 600),
+    ],
+)
+def test_only_a_firmware_that_takes_g4_s_lifts_the_doubt_on_it(start, added):
+    text = f"{start}\n{gcode(RINGS, 10, 80, pump=True)}"
+    Path("a.gcode").write_text(text)
+    Path("b.gcode").write_text(text.replace("M5\n", "M5\nG4 S600\n", 1))
+    plain, longer = (read(Path(name))[2].duration for name in ("a.gcode", "b.gcode"))
+    assert longer - plain == pytest.approx(added)
+
+
+def test_sinumeriks_name_does_not_change_kukas_feed_in_inches():
+    text = f"#HSC ON\nG70\n{gcode(RINGS, 10, 80, pump=True).replace('G21', '')}"
+    text = re.sub(r"([XYZF])(-?[\d.]+)", lambda word: f"{word[1]}{float(word[2]) / 25.4:f}", text)
+    Path("in.nc").write_text(f"; from a Sinumerik\n{text}")
+    moves = read(Path("in.nc"))[1].moves
+    assert moves.lengths / moves.durations == pytest.approx(0.08)
+
+
+def test_a_stated_unit_does_not_silently_give_a_sinumerik_g4_p():
+    Path("in.nc").write_text(f"; Sinumerik\nM83\nM84 S0\n{gcode(RINGS, 10, 80, pump=True)}")
+    (warning,) = Retimer(*read(Path("in.nc"), dwell_unit="s")[:2]).warnings(ADDED)
+    assert "G4 P. For a Sinumerik" in warning
+
+
 @pytest.mark.parametrize(("added", "warns"), [(1200, False), (1300, True)])
 def test_a_feed_below_some_firmwares_least_gets_a_warning(added, warns):
     """A ring is 627 mm long."""
     Path("in.gcode").write_text(gcode(RINGS, 10, 80))
     warnings = Retimer(*read(Path("in.gcode"))[:2]).warnings(np.array([0, 0, added, 0]))
     assert ("M203 I" in str(list(warnings))) == warns
+    assert (b"below 30" in retimed(gcode(RINGS, 10, 80), np.array([0, 0, added, 0]))) == warns
 
 
 def test_a_pump_that_cannot_be_stopped_is_not_retimed():
@@ -354,6 +403,7 @@ def test_a_pump_that_cannot_be_stopped_is_not_retimed():
     [
         ("M3 S500", "M5", None, []),
         ("M3 S500\nG4 S2", "M5", None, ["The file waits 2 s"]),
+        ("G4 S2\nM3 S500", "M5", None, []),
         ("M106 P1 S200", "M107 P1", "M106/M107", []),
     ],
 )

@@ -36,16 +36,24 @@ class Retimer:
             # Now, and not when the plan has been found.
             self._slowed(np.ones(len(toolpath.tops)))
             return
-        self._stops = stops_of(self._program, toolpath)
-        if self._track.dwell == "":
-            raise Unwritable(
-                'its unit of dwell is in doubt: set geometry.dwell_unit to "s" or "ms", '
-                "or for a Sinumerik name the file .mpf"
-            )
+        try:
+            self._stops = stops_of(self._program, toolpath)
+            if self._track.dwell == "":
+                raise Unwritable(
+                    "its unit of dwell is in doubt. For a Sinumerik, name the file .mpf. "
+                    'Else set geometry.dwell_unit to "s" or "ms"'
+                )
+        except Unwritable as cause:
+            why = "it must wait, since M205 or M203 I sets a least speed, but " * moves.is_metered
+            raise Unwritable(f"{why}{cause}") from None
 
     def written(self, added: Floats, notes: Sequence[str]) -> bytes:
         """`added` is each layer's extra time. The notes become the first comments."""
         if not self.waits:
+            notes = [
+                *notes,
+                *["The firmware must obey feeds below 30 mm/min."] * self._crawls(added),
+            ]
             return self._program.encoded(self._slowed(added), notes)
         unit = "milliseconds" if "ms" in (self._track.dwell or "ms") else "seconds"
         notes = [*notes, *[f"The dwells are in {unit}."] * bool(added.any())]
@@ -115,18 +123,8 @@ class Retimer:
                 "The file sets a least speed, with M205 or M203 I, so it waits and is not slowed "
                 "down. Set that to zero to get a lower feed instead."
             )
-        if not self._track.dwell:
-            yield (
-                "The waits are written as G4 P in milliseconds, since the file does not show its "
-                'controller. For GRBL or LinuxCNC, set geometry.dwell_unit = "s". For a Sinumerik, '
-                "name the file .mpf."
-            )
-        elif name := self._track.dwell_rests_on:
-            yield (
-                f"The waits are written as {self._track.dwell[:4]} in seconds, only because a "
-                f"comment names {name}. Another controller may not wait at all: for one that "
-                'counts milliseconds, set geometry.dwell_unit = "ms".'
-            )
+        if self._track.dwell_caveat:
+            yield self._track.dwell_caveat
         if any(self._stops[layer].stop for layer in np.flatnonzero(added > 0).tolist()):
             yield (
                 "Where the file's pump runs on between layers, it is stopped for each wait. "
@@ -146,10 +144,12 @@ class Retimer:
             )
 
     def _pause_before_printing(self) -> float:
-        track, first = self._track, self._toolpath.moves.rows[0]
-        travelled = np.flatnonzero(track.plan_lengths[:first]).max(initial=-1)
-        rows = slice(travelled + 1, first)
-        is_still = np.diff(track.points[:, 2])[rows] == 0
+        """With the pump already on."""
+        track, moves = self._track, self._toolpath.moves
+        signal, first = track.signals.get(moves.pump), moves.rows[0]
+        switched = signal.rows if signal else track.commands[moves.pump.partition("/")[0]]
+        rows = slice(switched[switched <= first].max(initial=0), first)
+        is_still = ~np.diff(track.points, axis=0)[rows].any(axis=1)
         return float(track.durations[rows][is_still].sum())
 
     def _on_for_the_beads(self) -> list[str]:

@@ -68,9 +68,9 @@ class Track:
     place: str = "line"  # what `lines` counts
     command_lines: dict[str, Integers] = field(default_factory=dict)
     dwell: str | None = None  # the controller's command; empty if in doubt, None if not shown
-    dwell_rests_on: str = ""  # a controller's name, where only a comment shows it
+    dwell_caveat: str = ""  # what to check, if that command is written
     firmware: str = ""  # "Klipper", or "hobby" for another of a desktop printer's
-    has_least_speed: bool = False  # below which the firmware ignores the feed
+    has_least_speed: bool = False  # below which the firmware ignores a metered move's feed
     is_list: bool = False  # a list of points is expected to print all the way
 
     def __post_init__(self) -> None:

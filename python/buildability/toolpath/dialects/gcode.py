@@ -76,6 +76,7 @@ class _Controller:
             self._read_comment(comment)
         if not syntax.BARE_MOVE.fullmatch(code):
             self.dwells.see_code(code)
+            self.least_speeds.see_code(code)
             self._follow_feed(code)
         try:
             if words := syntax.words_of(code):
@@ -314,7 +315,8 @@ class _Controller:
         curved = self.motion not in (None, 0, 1) and (moved or "I" in values or "J" in values)
         if not (moved or curved):
             if feeds and feeds[0][0] == "E" and self.feed > 0:
-                recorder.wait(min(abs(feeds[0][2]) * self.scale / self.feed, 1e300))
+                speed = self.least_speeds.for_retraction(self.feed)
+                recorder.wait(min(abs(feeds[0][2]) * self.scale / speed, 1e300))
             return
         if self.motion is None:
             return self._move_blindly("no G0, G1, G2 or G3 is in force")
@@ -324,8 +326,8 @@ class _Controller:
             doubt = self._place(values, target, deposits=fed or curved)
         points = self._arc(values, target) if curved and not doubt else (target,)
         speed = self.feed * self.feed_factor
-        if self.least_speeds.highest:
-            speed = self.least_speeds.raised(speed, extrudes=any(fed[2] for fed in feeds))
+        if self.least_speeds.is_set:
+            speed = self.least_speeds.for_move(speed, {name: fed for name, _, fed in feeds})
         if self.motion == 0 and "F" not in values and "E" not in self.axes:
             # A CNC controller's rapid ignores the feed. Counting no time never flatters the print.
             speed = math.inf
@@ -373,5 +375,5 @@ class _Controller:
 
     def track(self) -> Track:
         width = declared_width(self.width_comment, self.scale)
-        track = replace(self.recorder.track(width), has_least_speed=self.least_speeds.highest > 0)
+        track = replace(self.recorder.track(width), has_least_speed=self.least_speeds.binds_beads)
         return self.dwells.settled(track)

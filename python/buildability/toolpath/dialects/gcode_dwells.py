@@ -13,9 +13,10 @@ _SINUMERIK = re.compile(r"^%_N_|\$A_OUT|\bCYCLE832\b|\bTRAORI\b|[~@][A-Z]=")
 _MACRO = re.compile(r"\s*+[A-Z]{2,}+_[A-Z]")
 _FLAVOUR = re.compile(r"^\s*+(?:gcode_)?flavor\s*+[:=]\s*+(klipper|marlin|reprap)", re.IGNORECASE)
 _NAME = re.compile(
-    r"\b(klipper|marlin|reprap(?=firmware)|sinumerik|linuxcnc|grbl|mach[34]|fanuc|haas\b)", re.I
+    r"\b(klipper|marlin|reprap(?=firmware)|sinumerik|linuxcnc|grbl|mach[34]|fanuc|haas)", re.I
 )
-_PROGRAM_NUMBER = re.compile(r"\s*+[O:]\d++\s*+$")
+# Not LinuxCNC's "O100 SUB".
+_PROGRAM_NUMBER = re.compile(r"\s*+(N\d++\s*+|%\s*+)?([O:]\d++(?!\s*+[A-Z]{2})|<\w++>\s*+$)")
 _HOBBY_NAMES, _FANUC_NAMES = {"klipper", "marlin", "reprap"}, {"fanuc", "haas"}
 _SECONDS_NAMES = {"linuxcnc": "LinuxCNC", "grbl": "GRBL"}
 _HOBBY_M = (82, 83, 84, 104, 109, 140, 400)
@@ -34,6 +35,7 @@ class Dwells:
         self._shows_sinumerik = self._suffix in (".mpf", ".spf")
         self.shows_linuxcnc = self._has_program_number = False
         self._is_hobby = self._is_klipper = self._is_kuka = self._has_macros = False
+        self._has_printers_settings = False
         self._names: set[str] = set()  # of controllers, in comments
         self._counts: list[tuple[int, float]] = []  # the row and the P of each
         self._rows_by_s: list[int] = []
@@ -41,7 +43,7 @@ class Dwells:
 
     @property
     def is_sinumerik(self) -> bool:
-        return self._shows_sinumerik or "sinumerik" in self._names
+        return (self._shows_sinumerik or "sinumerik" in self._names) and not self._is_kuka
 
     def see_code(self, code: str) -> None:
         self._is_kuka |= bool(_KUKA.match(code))
@@ -62,13 +64,14 @@ class Dwells:
 
     def see_m_code(self, number: float) -> None:
         self._is_hobby |= number in _HOBBY_M
+        self._has_printers_settings |= 200 <= number <= 221
 
     def wait(self, values: dict[str, float]) -> None:
         recorder = self._recorder
         # Beside P, an S is the spindle's speed.
         letter = next((letter for letter in "PFXUS" if values.get(letter)), "")
         count = values.get(letter, 0.0)
-        if letter == "S" and self.is_sinumerik and not self._is_kuka:
+        if letter == "S" and self.is_sinumerik:
             # Turns of the spindle. Counting no time never flatters the print.
             recorder.ignored["G4 S, a pause of unknown length"] += 1
             return
@@ -92,7 +95,7 @@ class Dwells:
         for row, count in self._counts:
             track.durations[row] = count * unit
         notes = [] if self._stated_unit else self._doubts(unit)
-        may_be_klipper = self._is_klipper or (self._has_macros and not self._names)
+        may_be_klipper = self._is_klipper or (self._has_macros and not self._names & _HOBBY_NAMES)
         if may_be_klipper and self._rows_by_s and not self._is_kuka:
             track.durations[self._rows_by_s] = 0
             notes.append(
@@ -104,7 +107,7 @@ class Dwells:
         return replace(
             track,
             dwell=dwell,
-            dwell_rests_on=self._name_behind(dwell),
+            dwell_caveat=self._caveat(dwell),
             firmware=firmware,
             warnings=(*track.warnings, *notes),
         )
@@ -121,8 +124,9 @@ class Dwells:
 
     @property
     def _are_seconds_contested(self) -> bool:
+        is_unlike = self._is_like_fanuc or self._has_macros or self._has_printers_settings
         # Codes from M100 to M199 are also LinuxCNC's users' own.
-        has_rival = self._is_hobby or (self._is_like_fanuc and not self.shows_linuxcnc)
+        has_rival = self._is_hobby or (is_unlike and not self.shows_linuxcnc)
         return self._may_take_seconds and has_rival
 
     @property
@@ -166,13 +170,27 @@ class Dwells:
             return f"G4 {self._letter}{{s}}"
         if unit != 1 and any(count < 10 for _, count in self._counts):
             return ""
-        is_known = self._may_take_seconds or self._is_hobby or self._names & _FANUC_NAMES
-        return by_p if is_known else None
+        is_fanuc = self._has_program_number and self._names & _FANUC_NAMES
+        return by_p if self._may_take_seconds or self._is_hobby or is_fanuc else None
 
-    def _name_behind(self, dwell: str | None) -> str:
-        """If only a comment speaks for a command at which other controllers hardly wait."""
+    def _caveat(self, dwell: str | None) -> str:
+        """For a command that rests on less than the file's code."""
+        if dwell is None:
+            return (
+                "The waits are written as G4 P in milliseconds, since the file does not show its "
+                'controller. For GRBL or LinuxCNC, set geometry.dwell_unit = "s". For a Sinumerik, '
+                "name the file .mpf."
+            )
+        if self._is_sinumerik_contested:
+            return "The waits are written as G4 P. For a Sinumerik, name the file .mpf instead."
         if dwell == "G4 F{s}" and not (self._shows_sinumerik or self._letter == "F"):
-            return "Sinumerik"
-        if dwell == "G4 P{s}" and not (self.shows_linuxcnc or self._stated_unit):
-            return _SECONDS_NAMES[min(self._names & _SECONDS_NAMES.keys())]
-        return ""
+            name = "Sinumerik"
+        elif dwell == "G4 P{s}" and not (self.shows_linuxcnc or self._stated_unit):
+            name = _SECONDS_NAMES[min(self._names & _SECONDS_NAMES.keys())]
+        else:
+            return ""
+        return (
+            f"The waits are written as {dwell[:4]} in seconds, only because a comment names "
+            f"{name}. Another controller may not wait at all: for one that counts milliseconds, "
+            'set geometry.dwell_unit = "ms".'
+        )
