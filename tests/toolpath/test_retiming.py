@@ -9,41 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from buildability.case.load import load_toolpath_settings
 from buildability.toolpath.program import Unwritable
-from buildability.toolpath.reading import read_moves
 from buildability.toolpath.retiming import Retimer
-from buildability.toolpath.toolpath import understand
 from gcodeparser import parse_gcode_lines
 from support.dialects import SIGNALS, as_gcode, random_print
-from support.toolpaths import circle, gcode
-
-RINGS = [[circle(100, 24)]] * 4
-ADDED = np.array([0, 0, 12.5, 400])
-
-
-def read(path, **geometry):
-    changes = {f"geometry.{key}": value for key, value in geometry.items()}
-    source, printing = load_toolpath_settings(path, changes | {"printing.bead_width": "30 mm"})
-    toolpath = understand(read_moves(source), printing)
-    return source, toolpath, toolpath.schedule(printing)
-
-
-def retimed(data, added=ADDED, notes=("A note",), name="in.gcode", **geometry):
-    """The new file's bytes, once it is shown to print as planned."""
-    Path(name).write_bytes(data if isinstance(data, bytes) else data.encode())
-    source, before, schedule = read(Path(name), **geometry)
-    retimer = Retimer(source, before)
-    Path(f"new-{name}").write_bytes(written := retimer.written(added, notes))
-    _, after, found = read(Path(f"new-{name}"), **geometry)
-    for field in ("starts", "ends", "widths", "flows"):
-        np.testing.assert_array_equal(getattr(after.moves, field), getattr(before.moves, field))
-    planned = schedule.retimed(added, retimer.waits)
-    assert found.duration == pytest.approx(planned.duration, rel=1e-3)
-    # A line of a spiral that lies in two layers has one feed, and takes no wait.
-    if np.diff(after.moves.lines).all():
-        assert found.layer_times == pytest.approx(planned.layer_times, rel=0.01)
-    return written
+from support.retiming import ADDED, RINGS, read, retimed, with_one_feed
+from support.toolpaths import gcode
 
 
 @pytest.mark.parametrize("signal", SIGNALS)
@@ -90,52 +61,6 @@ def test_another_parser_agrees_on_the_moves_and_the_dwells(pump, spiral):
     assert longer - seconds == pytest.approx(0 if pump else 412.5, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("start", "name", "unit", "dwells"),
-    [
-        ("M104 S0", "in.gcode", None, ["G4 P12500", "G4 P400000"]),
-        ("G64 P0.1", "in.ngc", None, ["G4 P12.500", "G4 P400.000"]),
-        ("", "in.gcode", "s", ["G4 P12.500", "G4 P400.000"]),
-        ("", "in.mpf", None, ["G4 F12.500", "G4 F400.000"]),
-        ("#HSC ON", "in.nc", None, ["#TIME 12.500", "#TIME 400.000"]),
-        ("G4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
-        ("(GRBL 1.1)", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
-        ("; Sinumerik 840D\nG4 S9", "in.nc", None, ["G4 S9", "G4 F12.500", "G4 F400.000"]),
-        ("G0 X=AC(0)", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
-        ("G4 X1.", "in.nc", None, ["G4 X1.", "G4 X12.500", "G4 X400.000"]),
-        ("G4 S0", "in.gcode", None, ["G4 S0", "G4 P12500", "G4 P400000"]),
-        (";FLAVOR:Klipper\nG4 S1", "in.gcode", None, ["G4 S1", "G4 P12500", "G4 P400000"]),
-        ("G64 P1\nS5 G4 P2", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
-        ("%_N_WALL_MPF", "in.nc", None, ["G4 F12.500", "G4 F400.000"]),
-        ("(FANUC 0I)", "in.nc", None, ["G4 P12500", "G4 P400000"]),
-        ("O1 (Fanuc style)\nG64 P1", "in.nc", None, ["G4 P12.500", "G4 P400.000"]),
-        ("O1 (LinuxCNC)", "in.ngc", None, ["G4 P12.500", "G4 P400.000"]),
-        ("; Sinumerik, from Fanuc", "in.mpf", None, ["G4 F12.500", "G4 F400.000"]),
-        ("; Sinumerik, from Fanuc\nG4 F1", "in.nc", None, ["G4 F1", "G4 F12.500", "G4 F400.000"]),
-        ("(from the Sinumerik)", "in.nc", "ms", ["G4 P12500", "G4 P400000"]),
-    ],
-)
-def test_a_dwell_is_in_its_controllers_own_unit(start, name, unit, dwells):
-    new = retimed(f"{start}\n{gcode(RINGS, 10, 80, pump=True)}", name=name, dwell_unit=unit)
-    assert re.findall(r"(?m)^(?:G4|#TIME) .*", new.decode()) == dwells
-    assert f"The dwells are in {'' if '.' in dwells[-1] else 'milli'}seconds" in new.decode()
-
-
-@pytest.mark.parametrize("name", ["GRBL", "LinuxCNC", "Sinumerik"])
-@pytest.mark.parametrize(
-    "sign",
-    ["(POST: FANUC 0I)", "(haas_ngc)", "O1003", "%O1 G17", "<WALL>", ":7;", "G04 X1.", "M104"],
-)
-def test_a_name_in_passing_does_not_outrank_other_signs(name, sign):
-    text = f"(AS ON THE {name} RIG)\n{sign}\n{gcode(RINGS, 10, 80, pump=True)}"
-    with pytest.raises(Unwritable, match="unit of dwell is in doubt"):
-        retimed(text)
-    Path("waits.gcode").write_text(text.replace("M5\n", "M5\nG04 P500\n", 1))
-    (*_, plain), (_, toolpath, longer) = read(Path("in.gcode")), read(Path("waits.gcode"))
-    assert longer.duration - plain.duration == pytest.approx(0.5)
-    assert name == "Sinumerik" or "read as milliseconds" in str(toolpath.moves.warnings)
-
-
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 @pytest.mark.parametrize(
     ("mark", "encoding"),
@@ -170,84 +95,6 @@ def test_no_note_can_become_a_command_or_a_width(start):
     assert "\n".join(new) == text
 
 
-def running_on(on, off):
-    """The pump is switched on once, and off in the last line."""
-    return switched(re.sub(r"M5\n(G0.*\n)M3\n", r"\1", gcode(RINGS, 10, 80, pump=True)), on, off)
-
-
-def switched(text, on, off):
-    return re.sub(r"M[35]", lambda found: on if found[0] == "M3" else off, text)
-
-
-@pytest.mark.parametrize(
-    ("start", "on", "off", "pump", "stop", "restart"),
-    [
-        ("", "M42 P4 S255", "M42 P4 S0", None, "M42 P4 S0", "M42 P4 S255"),
-        ("M84", "M42 P4 S9", "M42 P4 S0", None, "M400\nM42 P4 S0", "M42 P4 S9"),
-        ("", "FLOW", "M400\nHALT", "FLOW/HALT", "M400\nHALT", "FLOW"),
-        ("", "M4 S800", "M5", None, "M5", "M4 S800"),
-        ("", "M3 P1 S800", "M5 P1", None, "M5 P1", "M3 P1 S800"),
-        ("", "M3 O120", "M5", None, "M5", "M3 O120"),
-        ("M3 S9", "M5", "M3 S9", "not M3/M5", "M3 S9", "M5"),
-        ("", "M62 P1", "M63 P1", None, "M65 P1", "M62 P1"),
-        ("/M64 P1\n/M65 P1", "M64 P1", "M65 P1", None, "M65 P1", "M64 P1"),
-        ("M68 E1 Q0", "M68 E0 Q50\nM68 E1 Q5", "M68 E0 Q0", "M68", "M68 E0 Q0", "M68 E0 Q50"),
-        ("M68 E0 Q5", "M68 E2 Q50", "M68 E2 Q0", "M68 E2", "M68 E2 Q0", "M68 E2 Q50"),
-        ("M7", "M8", "M9", "M8/M9", "M9", "M7\nM8"),
-        (
-            "$A_OUT[1]=0 $A_OUT[2]=0",
-            "$A_OUT[1]=1",
-            "$A_OUT[1]=0",
-            None,
-            "$A_OUT[1]=0",
-            "$A_OUT[1]=1",
-        ),
-    ],
-)
-def test_a_pump_that_runs_on_is_stopped_at_once_and_started_as_it_was(
-    start, on, off, pump, stop, restart
-):
-    new = retimed(f"{start}\n{running_on(on, off)}", pump=pump).decode()
-    assert re.search(
-        rf"F\S+\n{re.escape(stop)}\nG4 (P12500|F12.500)\n{re.escape(restart)}\nG1 ", new
-    )
-
-
-@pytest.mark.parametrize(
-    ("on", "off", "pump", "wait"),
-    [
-        ("M3\nM64 P1", "M65 P1\nM5", "M64/M65 P1", "G4 P12500\nM3\nM64 P1\nG1"),
-        ("M64 P1\nM3", "M5\nM65 P1", "M3/M5", "G4 P12500\nM64 P1\nM3\nG1"),
-        ("M3 S1000", "M3 S9", None, "M5\nG4 P12500\nM3 S1000\nG1"),
-        ("M3", "/M5", None, "M5\nG4 P12500\nM3\nG1"),
-    ],
-)
-def test_between_layers_the_wait_comes_while_all_is_off(on, off, pump, wait):
-    text = switched(gcode(RINGS, 10, 80, pump=True), on, off)
-    assert wait in retimed(text, pump=pump).decode()
-
-
-@pytest.mark.parametrize(
-    ("start", "on", "off", "words"),
-    [
-        ("G4 P0.5", "M3", "M5", "unit of dwell is in doubt"),
-        ("(GRBL)\nPRINT_START", "M3", "M5", "unit of dwell is in doubt"),
-        ("G64 P1\nM104", "M3", "M5", "unit of dwell is in doubt"),
-        ("; Marlin, not Sinumerik", "M3", "M5", "unit of dwell is in doubt"),
-        ("(for Mach3)", "M3", "M5", "unit of dwell is in doubt"),
-        ("; Marlin, converted for GRBL", "M3", "M5", "unit of dwell is in doubt"),
-        ("", "M3 S500 G4 P0.5", "M5", "unit of dwell is in doubt"),
-        ("M3 P0 S9", "M3 P1 S500", "M5", "several spindles"),
-        ("", "/M64 P1", "M65 P1", "no line that only stops"),
-        ("", "M67 E0 Q5", "M67 E0 Q0", "only with a move"),
-        ("", "M64P1", "M65P1M30", "no line that only stops"),
-    ],
-)
-def test_a_file_that_could_go_wrong_is_not_written(start, on, off, words):
-    with pytest.raises(Unwritable, match=words):
-        retimed(f"{start}\n{running_on(on, off)}")
-
-
 @pytest.mark.parametrize(
     ("start", "ending", "first"),
     [
@@ -260,10 +107,6 @@ def test_a_file_that_could_go_wrong_is_not_written(start, on, off, words):
 def test_the_notes_are_comments_to_that_controller(start, ending, first):
     program = gcode(RINGS, 10, 80, pump=True).replace("\n", f"{ending}\n")
     assert retimed(f"{start}\n{program}").decode().startswith(first)
-
-
-def with_one_feed(start=""):
-    return re.sub(r" F[\d.]+", "", gcode(RINGS, 10, 80)).replace("M82", f"M82\nG1 F4800.\n{start}")
 
 
 @pytest.mark.parametrize(
@@ -319,98 +162,6 @@ def test_the_user_is_told_what_the_file_does_not_show(text, words):
     Path("in.gcode").write_text(text)
     warnings = list(Retimer(*read(Path("in.gcode"))[:2]).warnings(ADDED))
     assert [words in warning for warning in warnings] == ([True] if words else [])
-
-
-@pytest.mark.parametrize(
-    ("setting", "speed", "waits"),
-    [
-        ("M205 S0 T0\nM203 X9000", 80, False),
-        ("M205 S30 T0", 80, True),
-        ("M205 S100", 100, True),
-        ("M205 S100\nG1 E-1 F9\nG92 E0\nM205 S0", 80, False),
-        ("M205 T100", 80, False),
-        ("M203 I{global.least}", 80, True),
-        ("M203 I6000", 100, True),
-        ("M203 S1 I100", 100, True),
-    ],
-)
-def test_no_feed_is_counted_on_below_the_files_least_speed(setting, speed, waits):
-    new = retimed(f"{setting}\n{gcode(RINGS, 10, 80)}").decode()
-    moves = read(Path("in.gcode"))[1].moves
-    assert moves.lengths / moves.durations == pytest.approx(speed / 1e3)
-    assert ("G4 P400000" in new) == waits == (new.count("F4800") == 4 * 24)
-
-
-def test_a_move_that_only_turns_the_nozzle_has_the_least_speed_of_travel():
-    text = gcode(RINGS, 10, 80, pump=True).replace("\nG1 ", "\nG1 C=IC(9) ")
-    Path("in.gcode").write_text(f"M205 S0 T100\n{text}")
-    moves = read(Path("in.gcode"), pump="M3/M5")[1].moves
-    assert moves.lengths / moves.durations == pytest.approx(0.1)
-
-
-def test_a_file_that_must_wait_and_cannot_says_why():
-    with pytest.raises(Unwritable, match="least speed, but its unit"):
-        retimed(f"(GRBL)\nM205 S1\n{gcode(RINGS, 10, 80).replace('M82', '')}")
-
-
-@pytest.mark.parametrize(
-    ("start", "added"),
-    [
-        *((f"; by {name}\nPRINT_START", 0) for name in ("J. Haas", "Fanuc", "GRBL", "Mach3")),
-        ("; for Marlin\nPRINT_START", 600),
-    ],
-)
-def test_only_a_firmware_that_takes_g4_s_lifts_the_doubt_on_it(start, added):
-    text = f"{start}\n{gcode(RINGS, 10, 80, pump=True)}"
-    Path("a.gcode").write_text(text)
-    Path("b.gcode").write_text(text.replace("M5\n", "M5\nG4 S600\n", 1))
-    plain, longer = (read(Path(name))[2].duration for name in ("a.gcode", "b.gcode"))
-    assert longer - plain == pytest.approx(added)
-
-
-def test_sinumeriks_name_does_not_change_kukas_feed_in_inches():
-    text = f"#HSC ON\nG70\n{gcode(RINGS, 10, 80, pump=True).replace('G21', '')}"
-    text = re.sub(r"([XYZF])(-?[\d.]+)", lambda word: f"{word[1]}{float(word[2]) / 25.4:f}", text)
-    Path("in.nc").write_text(f"; from a Sinumerik\n{text}")
-    moves = read(Path("in.nc"))[1].moves
-    assert moves.lengths / moves.durations == pytest.approx(0.08)
-
-
-def test_a_stated_unit_does_not_silently_give_a_sinumerik_g4_p():
-    Path("in.nc").write_text(f"; Sinumerik\nM83\nM84 S0\n{gcode(RINGS, 10, 80, pump=True)}")
-    (warning,) = Retimer(*read(Path("in.nc"), dwell_unit="s")[:2]).warnings(ADDED)
-    assert "G4 P. For a Sinumerik" in warning
-
-
-@pytest.mark.parametrize(("added", "warns"), [(1200, False), (1300, True)])
-def test_a_feed_below_some_firmwares_least_gets_a_warning(added, warns):
-    """A ring is 627 mm long."""
-    Path("in.gcode").write_text(gcode(RINGS, 10, 80))
-    warnings = Retimer(*read(Path("in.gcode"))[:2]).warnings(np.array([0, 0, added, 0]))
-    assert ("M203 I" in str(list(warnings))) == warns
-    assert (b"below 30" in retimed(gcode(RINGS, 10, 80), np.array([0, 0, added, 0]))) == warns
-
-
-def test_a_pump_that_cannot_be_stopped_is_not_retimed():
-    with pytest.raises(Unwritable, match="no signal that stops its pump"):
-        retimed(re.sub(r"M[35]\n", "", gcode(RINGS, 10, 80, pump=True)))
-    with pytest.raises(Unwritable, match=r'name it, as in geometry.pump = "M8/M9"'):
-        retimed(running_on("M8", "M9"))
-
-
-@pytest.mark.parametrize(
-    ("on", "off", "pump", "words"),
-    [
-        ("M3 S500", "M5", None, []),
-        ("M3 S500\nG4 S2", "M5", None, ["The file waits 2 s"]),
-        ("G4 S2\nM3 S500", "M5", None, []),
-        ("M106 P1 S200", "M107 P1", "M106/M107", []),
-    ],
-)
-def test_the_user_is_told_what_a_restart_leaves_out(on, off, pump, words):
-    Path("in.gcode").write_text(f"M84 S0\n{running_on(on, off)}")
-    mark, *others = Retimer(*read(Path("in.gcode"), pump=pump)[:2]).warnings(ADDED)
-    assert "mark" in mark and [warning[:18] for warning in others] == words
 
 
 def test_a_modal_feed_is_lowered_once_for_each_layer():
