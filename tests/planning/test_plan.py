@@ -121,11 +121,15 @@ def test_a_plan_that_counts_on_hours_of_ageing_says_so(tested, words):
     assert sum(words in warning for warning in study.warnings) == 1
 
 
-def test_that_no_file_can_be_written_is_said_before_the_search(caplog):
+def test_that_no_file_can_be_written_is_said_before_the_search(recwarn):
     case = wall(16, pump=True, changes={"material.young_modulus.initial": "20 kPa"})
     case.geometry.file.write_text("(Mach3)\n" + case.geometry.file.read_text())
     said = {}
-    study = plan(case, margin=0.2, progress=lambda done, _: said.setdefault(done, caplog.text))
+
+    def listen(done, _):
+        said.setdefault(done, " ".join(str(each.message) for each in recwarn))
+
+    study = plan(case, margin=0.2, progress=listen)
     assert "unit of dwell is in doubt" in said[1]
     assert "stop the pump and wait" in str(study) and "counts as marginal" in str(study)
 

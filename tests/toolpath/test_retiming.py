@@ -31,7 +31,8 @@ def test_only_the_timing_changes(signal, seed):
 
     changes = [d for d in difflib.ndiff(without_feeds(text), without_feeds(new)) if d[0] in "+-"]
     pump = rf"M400|M5|M3( S\d+)?|{re.escape(on)}|{re.escape(off)}"
-    allowed = rf"\+ (. ?(A note|The dwells are in \w+.).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
+    note = "A note|The dwells are in (milli)?seconds."
+    allowed = rf"\+ (. ?({note}).?|G4 [PF][\d.]+|#TIME [\d.]+|{pump})"
     assert [change for change in changes if not re.fullmatch(allowed, change)] == []
 
 

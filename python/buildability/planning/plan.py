@@ -1,7 +1,7 @@
 """The public call: a case to its quickest safe schedule, and to the file that prints it."""
 
-import logging
 import math
+import warnings
 from collections.abc import Callable
 from os import PathLike
 
@@ -20,7 +20,6 @@ from buildability.results.collapses import flattery
 from buildability.results.study import STUDY_FILES, Study
 from buildability.studies.variation import share_of
 
-_LOG = logging.getLogger(__name__)
 _TABLE = "schedule.csv"
 # The paper's cylinder, which sets the method's error, loses height with this power of its weight.
 _CYLINDERS_POWER = 0.88
@@ -68,7 +67,8 @@ def plan(
     before = runs.full(nothing, "")
     if job.toolpath and job.why_no_file and not before.stands:
         # The search may be long, and a setting may be all that is missing.
-        _LOG.warning("Planning a table of times, and no file to print: %s.", job.why_no_file)
+        notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
+        warnings.warn(notice, stacklevel=2)
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
     added, data = found.added, None
     if added is None:

@@ -130,8 +130,12 @@ class Dwells:
         return self._may_take_seconds and has_rival
 
     @property
+    def _is_sinumerik_by_name_alone(self) -> bool:
+        return self.is_sinumerik and not (self._shows_sinumerik or self._letter == "F")
+
+    @property
     def _is_sinumerik_contested(self) -> bool:
-        if self._shows_sinumerik or self._letter == "F" or not self.is_sinumerik:
+        if not self._is_sinumerik_by_name_alone:
             return False
         takes_p = self._counts or self._stated_unit == 1e-3 or self.shows_linuxcnc
         return bool(takes_p or len(self._names) > 1 or self._is_hobby or self._is_like_fanuc)
@@ -183,7 +187,7 @@ class Dwells:
             )
         if self._is_sinumerik_contested:
             return "The waits are written as G4 P. For a Sinumerik, name the file .mpf instead."
-        if dwell == "G4 F{s}" and not (self._shows_sinumerik or self._letter == "F"):
+        if self._is_sinumerik_by_name_alone:
             name = "Sinumerik"
         elif dwell == "G4 P{s}" and not (self.shows_linuxcnc or self._stated_unit):
             name = _SECONDS_NAMES[min(self._names & _SECONDS_NAMES.keys())]
