@@ -51,6 +51,16 @@ def planned(
         words = f"There is only a table of times, and no file to print: {job.why_no_file}. {words}"
         if added.any() and job.waits:
             words += " Before each layer, stop the pump and wait as the table's last column says."
+    if found.is_padded:
+        words += (
+            " It has more time than the margin asks for, or it would fall where a slow layer "
+            "starts or ends. There it only just stands: raise --margin for some reserve."
+        )
+    elif added.any() and not job.waits:
+        words += (
+            " Where a slow layer starts or ends, less of the margin is left: "
+            "there it was checked with its true weight."
+        )
     if added.any() and true.summary["marginal"]:
         words += " Judged by height, a print with only this margin still counts as marginal."
     warnings = [
@@ -67,8 +77,7 @@ def planned(
             f"The plan counts on the mix's ageing for {spoken_time(schedule.duration)}, and it is "
             "not known how long that was tested: state it as material.tested_up_to."
         )
-    slowest = float((job.schedule.layer_times / schedule.layer_times).min())
-    if not job.waits and slowest < _TRICKLE:
+    if not job.waits and (slowest := job.least_pace(added)) < _TRICKLE:
         warnings.append(
             f"The feed falls to {100 * slowest:.2g} % of the file's: check that the pump follows."
         )

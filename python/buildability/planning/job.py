@@ -17,7 +17,8 @@ from buildability.toolpath.retiming import Retimer
 from buildability.toolpath.schedule import Schedule
 from buildability.toolpath.toolpath import Toolpath, understand
 
-_PLACES = 200
+# The places that are followed, as shares of a layer's path.
+_SHARES = (np.arange(200) + 0.5) / 200
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,26 @@ class Job:
     def retimed(self, added: Floats) -> Schedule:
         return self.schedule.retimed(added, self.waits)
 
+    def at_the_ends(self, added: Floats) -> list[Schedule]:
+        """As the places live through it at which the slowest layer starts and ends.
+
+        However slow a layer is, a place takes its weight at once, and then waits for the next.
+        """
+        shares = np.tile(_SHARES[[0, -1]], (len(added), 1))
+        if places := self._places:
+            ends = places[added.argmax()][[0, -1], None]
+            shares = _SHARES[[np.abs(each - ends).argmin(axis=1) for each in places]]
+        delays = np.cumsum(added) - (1 - shares.T) * added
+        waits = np.diff(delays, prepend=delays[:, :1]).round(2)
+        return [self.schedule.retimed(each, by_waiting=True) for each in waits]
+
+    def least_pace(self, added: Floats) -> float:
+        """As a share of the present one. Travel between beads is not slowed down."""
+        printing = self.schedule.layer_times
+        if self.toolpath and self.is_as_written:
+            printing = np.bincount(self.toolpath.layer_of_move, self.toolpath.moves.durations)
+        return float((printing / (printing + added)).min())
+
     def up_to(self, layer_time: float) -> Floats:
         """What to add, for no layer to follow the last sooner than this."""
         lacking = np.maximum(layer_time - self.schedule.layer_times, 0)
@@ -89,14 +110,9 @@ class Job:
     @cached_property
     def _meetings(self) -> Floats:
         """For places along each layer: the progress at which each was last passed, and is now."""
-        schedule, shares = self.schedule, (np.arange(_PLACES) + 0.5) / _PLACES
-        now = np.arange(schedule.layers)[:, None] + shares
+        schedule, places = self.schedule, self._places
+        now = np.arange(schedule.layers)[:, None] + _SHARES
         before, by_top = now.copy(), dict[int, int]()
-        places = (
-            [self._along(rows, shares) for rows in runs(self.toolpath.layer_of_move)]
-            if self.toolpath
-            else []
-        )
         for layer in range(schedule.layers):
             if (under := by_top.get(round(1e4 * schedule.bottoms[layer]))) is not None:
                 before[layer] = now[under]
@@ -107,15 +123,21 @@ class Job:
             by_top[round(1e4 * schedule.tops[layer])] = layer
         return np.array([before, now])
 
-    def _along(self, rows: slice, shares: Floats) -> np.ndarray:
+    @cached_property
+    def _places(self) -> list[np.ndarray]:
+        """Along each layer of a file, as x + iy."""
+        layers = runs(self.toolpath.layer_of_move) if self.toolpath else ()
+        return [self._along(rows) for rows in layers]
+
+    def _along(self, rows: slice) -> np.ndarray:
         assert self.toolpath
         moves = self.toolpath.moves
         starts, ends = (points[rows, :2] @ [1, 1j] for points in (moves.starts, moves.ends))
         done = np.r_[0, np.cumsum(np.abs(ends - starts))]
-        move = np.searchsorted(done, shares * done[-1]) - 1
+        move = np.searchsorted(done, _SHARES * done[-1]) - 1
         return (
             starts[move]
-            + (shares * done[-1] - done[move]) / np.diff(done)[move] * (ends - starts)[move]
+            + (_SHARES * done[-1] - done[move]) / np.diff(done)[move] * (ends - starts)[move]
         )
 
     def reading(self, file: Path, case: Case, added: Floats) -> tuple[Case, Toolpath]:

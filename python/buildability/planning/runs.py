@@ -14,7 +14,7 @@ import numpy as np
 from buildability.analysis.ladder import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
 from buildability.analysis.simulation import Simulation, run_alone
 from buildability.arrays import Floats
-from buildability.case.load import blaming
+from buildability.case.load import Case, blaming
 from buildability.case.scaling import scaling
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import mesher_for
@@ -29,7 +29,7 @@ from buildability.version import VERSION
 
 # The coarse mesh is made once, with its cells as low as a print this much slower needs them.
 _SLOWER = 3
-_USUAL_RUNS = 14
+_USUAL_RUNS = 16
 # With more nodes than this in its coarse mesh, a print takes many minutes on the fine one.
 _HUGE = 20_000
 # Between a crushed base's one, and a wall's three.
@@ -109,17 +109,33 @@ class Runs:
         self.made.append(Run.of(label, {"summary": answer["summary"] | {"in_doubt": is_close}}))
         return self.made[-1]
 
-    def on_schedule(self, schedule: Schedule) -> Run:
+    def with_waits(self, schedule: Schedule) -> Run:
         """The heavier print at full accuracy, on a schedule that no file need have."""
-
-        def run() -> dict[str, Any]:
-            return _answer(
-                run_alone(self._heavy, mesher_for(self._heavy, self.job.toolpath, schedule))
-            )
-
         label = _label(schedule.duration - self.job.schedule.duration, "as waits", self.margin)
-        self.made.append(Run.of(label, self._kept(["on", schedule.knot_times.tolist()], run)))
-        return self.made[-1]
+        return self._on(schedule, self._heavy, label, refines_a_fall=True)
+
+    def at_the_ends(self, added: Floats) -> Run:
+        """The worse of the places where slowed layers start and end, with the true weight."""
+        found = []
+        for end, schedule in zip(("start", "end"), self.job.at_the_ends(added), strict=True):
+            label = _label(added.sum(), f"as at a layer's {end}", 0.0)
+            found.append(self._on(schedule, self.job.case, label, refines_a_fall=False))
+            if not found[-1].stands:
+                return found[-1]
+        return min(found, key=lambda run: run.summary["accuracy"]["spare_height"])
+
+    def _on(
+        self, schedule: Schedule, case: Case, label: dict[str, Any], refines_a_fall: bool
+    ) -> Run:
+        def run() -> dict[str, Any]:
+            mesher = mesher_for(case, self.job.toolpath, schedule)
+            return _answer(run_alone(case, mesher, FINE, refines_a_fall))
+
+        key = ["on", schedule.knot_times.tolist(), label["extra weight"], refines_a_fall]
+        found = Run.of(label, self._kept(key, run))
+        if all(each.changes != label or each.summary != found.summary for each in self.made):
+            self.made.append(found)
+        return found
 
     def file(self, added: Floats) -> bytes:
         """Its notes hold figures only, so that no text of the user's can become a command."""
@@ -138,6 +154,7 @@ class Runs:
             f"It stands with {100 * self.margin:g} percent more weight, in this mix only:",
             f"{mix.law}, {mix.density:g} kg/m3{', published' * bool(mix.published)}. Fresh:",
             *values,
+            *["Less of that margin is left where a slow layer starts or ends."] * (not job.waits),
         ]
         return job.retimer.written(added, notes)
 
