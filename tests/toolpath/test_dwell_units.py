@@ -83,3 +83,15 @@ def test_a_stated_unit_does_not_silently_give_a_sinumerik_g4_p():
     Path("in.nc").write_text(f"; Sinumerik\nM83\nM84 S0\n{gcode(RINGS, 10, 80, pump=True)}")
     (warning,) = Retimer(*read(Path("in.nc"), dwell_unit="s")[:2]).warnings(ADDED)
     assert "G4 P. For a Sinumerik" in warning
+
+
+@pytest.mark.parametrize("start", ["(was GRBL once)", "; Fanuc and GRBL", "%\nO1;", "M84", ""])
+@pytest.mark.parametrize("unit", ["s", "ms"])
+@pytest.mark.parametrize("pump", [False, True])
+def test_a_planned_file_keeps_the_unit_that_its_case_stated(start, unit, pump):
+    text = gcode(RINGS, 10, 80, pump=pump, pauses={1: 20}).replace("G4 S", "G4 P")
+    retimed(f"{start}\n{text}", dwell_unit=unit)
+    new = Path("new-in.gcode")
+    assert read(new)[2].duration == read(new, dwell_unit=unit)[2].duration
+    other = read(new, dwell_unit="s" if unit == "ms" else "ms")
+    assert other[2].duration != read(new)[2].duration

@@ -8,6 +8,7 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.case.sections import ToolpathFile
+from buildability.toolpath.dialects.gcode_dwells import UNIT_NOTES
 from buildability.toolpath.feeds import slowed
 from buildability.toolpath.program import Program, Unwritable
 from buildability.toolpath.signals import readings_of
@@ -28,6 +29,7 @@ class Retimer:
         """Raises Unwritable."""
         self._toolpath, self._program = toolpath, Program(source)
         self._track, moves = self._program.track, toolpath.moves
+        self._unit_notes = [note for unit, note in UNIT_NOTES.items() if unit == source.dwell_unit]
         self.waits = not moves.may_be_slowed
         starts = moves.lines[np.flatnonzero(np.diff(toolpath.layer_of_move)) + 1]
         if len(shared := starts[1:][np.diff(starts) == 0]):
@@ -40,8 +42,8 @@ class Retimer:
             self._stops = stops_of(self._program, toolpath)
             if self._track.dwell == "":
                 raise Unwritable(
-                    "its unit of dwell is in doubt. For a Sinumerik, name the file .mpf. "
-                    'Else set geometry.dwell_unit to "s" or "ms"'
+                    "its unit of dwell is in doubt. State that of G4 P, as with --set "
+                    "geometry.dwell_unit=ms or =s. For a Sinumerik, name the file .mpf instead"
                 )
         except Unwritable as cause:
             why = "it must wait, since M205 or M203 I sets a least speed, but " * moves.is_metered
@@ -49,6 +51,7 @@ class Retimer:
 
     def written(self, added: Floats, notes: Sequence[str]) -> bytes:
         """`added` is each layer's extra time. The notes become the first comments."""
+        notes = [*notes, *self._unit_notes]
         if not self.waits:
             notes = [
                 *notes,

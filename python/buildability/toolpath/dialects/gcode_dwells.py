@@ -23,6 +23,12 @@ _HOBBY_M = (82, 83, 84, 104, 109, 140, 400)
 # Without a decimal point, Fanuc counts X in milliseconds. Below the first count, that is hardly
 # meant. From the second on, it is taken to be.
 _DOUBTFUL_X, _MILLISECOND_X = 10, 100
+# A planned file keeps the unit that its case stated, so that it reads the same without that case.
+UNIT_NOTES = {
+    1.0: "G4 P was stated to count seconds.",
+    1e-3: "G4 P was stated to count milliseconds.",
+}
+_NOTED_UNITS = {note: unit for unit, note in UNIT_NOTES.items()}
 
 
 class Dwells:
@@ -53,6 +59,8 @@ class Dwells:
         self._has_program_number |= bool(_PROGRAM_NUMBER.match(code))
 
     def see_comment(self, comment: str) -> None:
+        if not (self._stated_unit or self._recorder.count):
+            self._stated_unit = _NOTED_UNITS.get(comment.strip())
         self._shows_sinumerik |= comment.startswith(("%_N_", "$PATH="))
         # After the header, a slicer lists its settings for other machines too.
         names = _NAME.findall(comment) if not self._recorder.count else []
