@@ -1,6 +1,5 @@
 """A plan stands, is tight, and hands back the user's own file."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -100,35 +99,6 @@ def test_the_end_of_a_wall_that_is_printed_to_and_fro_waits_for_two_layers():
     job, added = Job.of(wall(4)), np.array([0, 0, 10, 30])
     assert job.open_times(added) == pytest.approx([0, 10, 20, 50], rel=0.01)
     assert job.open_times(job.most(60)).max() == pytest.approx(60, rel=0.01)
-
-
-def test_each_end_of_a_slowed_wall_gets_the_waits_that_the_nozzle_leaves_it():
-    added, stroke = np.array([0, 100, 300, 50]), np.array([(0, 0), (300, 0)])
-
-    def waits(job):
-        ends = job.at_the_ends(added)
-        return np.array([np.diff(end.births - job.schedule.births) for end in ends])
-
-    assert waits(Job.of(wall(4))) == pytest.approx(np.array([[100, 0, 350], [0, 400, 0]]), abs=2)
-    one_way = Job.of(case_for(gcode([[stroke]] * 4, 10, 60), 40))
-    assert waits(one_way) == pytest.approx(np.array([[0, 100, 300], [100, 300, 50]]), abs=2)
-
-
-def test_a_slowed_wall_also_stands_if_each_place_takes_its_weight_at_once():
-    layers = [[np.array([(0, 0), (600, 0)])]] * 5
-    case = case_for(gcode(layers, 50, 200), 70, QUICK)
-    study = plan(case, margin="5%", out="out")
-    assert "more time than the margin asks for" in str(study)
-    feeds = [
-        float(f) for f in re.findall(r"E[\d.]+ F([\d.]+)", Path("out/print.gcode").read_text())
-    ]
-    assert f"falls to {100 * min(feeds) / 12000:.2g} %" in str(study.warnings)
-
-    # The start of the path, written out with dwells.
-    pauses = (f"M5\nG4 S{600 * 60 / feed - 3:.2f}" for feed in feeds)
-    text = re.sub(r"M5", lambda _: next(pauses), gcode(layers, 50, 200, pump=True))
-    Path("start.gcode").write_text(text)
-    assert stands(case, "start.gcode")
 
 
 def test_the_input_is_never_overwritten():

@@ -7,6 +7,7 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.case.load import portable
+from buildability.planning.ends import at_the_ends
 from buildability.results.charts import Chart, Grid, Series
 from buildability.results.result import spoken_layer, spoken_time
 from buildability.results.study import Run, Study
@@ -51,15 +52,12 @@ def planned(
         words = f"There is only a table of times, and no file to print: {job.why_no_file}. {words}"
         if added.any() and job.waits:
             words += " Before each layer, stop the pump and wait as the table's last column says."
-    if found.is_padded:
+    if job.must_wait:
+        words += " With a lower feed in place of the waits, it fell where a layer starts or ends."
+    if at_the_ends(job, added):
         words += (
-            " It has more time than the margin asks for, or it would fall where a slow layer "
-            "starts or ends. There it only just stands: raise --margin for some reserve."
-        )
-    elif added.any() and not job.waits:
-        words += (
-            " Where a slow layer starts or ends, less of the margin is left: "
-            "there it was checked with its true weight."
+            " Where a slow layer starts or ends, the print is weaker: there it was checked with "
+            "its true weight only."
         )
     if added.any() and true.summary["marginal"]:
         words += " Judged by height, a print with only this margin still counts as marginal."
@@ -138,6 +136,19 @@ def too_long_a_wait(runs: "Runs", added: Floats) -> Study:
     return _study(
         runs, "No schedule was found", words, {}, [], (_times(runs.job.schedule, schedule),)
     )
+
+
+def too_slow(runs: "Runs", fall: Run) -> Study:
+    assert fall.critical_layer is not None
+    words = (
+        "No schedule was found: the print's own layers are so slow that the mix ages while each "
+        "is laid. Where a layer starts or ends, and takes its weight at once, the print then fails "
+        f"at layer {spoken_layer(fall.critical_layer)} with its true weight. Give it a higher feed "
+        "or a shorter layer time, and plan again. No file was written."
+    )
+    first = runs.made[0]
+    charts = (_margins(first, fall),)
+    return _study(runs, "No schedule was found", words, {}, first.summary["warnings"], charts)
 
 
 def _study(

@@ -18,7 +18,7 @@ from buildability.toolpath.schedule import Schedule
 from buildability.toolpath.toolpath import Toolpath, understand
 
 # The places that are followed, as shares of a layer's path.
-_SHARES = (np.arange(200) + 0.5) / 200
+SHARES = (np.arange(200) + 0.5) / 200
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Job:
     toolpath: Toolpath | None = None
     retimer: Retimer | None = None
     why_no_file: str = ""
+    must_wait: bool = False  # though it could be slowed down
 
     @classmethod
     def of(cls, case: Case) -> "Job":
@@ -46,10 +47,21 @@ class Job:
         except Unwritable as cause:
             return replace(job, why_no_file=str(cause))
 
+    def waiting(self) -> "Job":
+        """With its time added as waits."""
+        job, source = replace(self, must_wait=True), self.case.geometry
+        if not (self.retimer and self.toolpath):
+            return job
+        assert isinstance(source, ToolpathFile)
+        try:
+            return replace(job, retimer=Retimer(source, self.toolpath, must_wait=True))
+        except Unwritable as cause:
+            return replace(job, retimer=None, why_no_file=str(cause))
+
     @property
     def waits(self) -> bool:
         """Whether time is added as a wait before a layer, and not by printing that slower."""
-        return bool(self.toolpath and not self.toolpath.moves.may_be_slowed)
+        return self.must_wait or bool(self.toolpath and not self.toolpath.moves.may_be_slowed)
 
     @property
     def is_as_written(self) -> bool:
@@ -60,19 +72,6 @@ class Job:
 
     def retimed(self, added: Floats) -> Schedule:
         return self.schedule.retimed(added, self.waits)
-
-    def at_the_ends(self, added: Floats) -> list[Schedule]:
-        """As the places live through it at which the slowest layer starts and ends.
-
-        However slow a layer is, a place takes its weight at once, and then waits for the next.
-        """
-        shares = np.tile(_SHARES[[0, -1]], (len(added), 1))
-        if places := self._places:
-            ends = places[added.argmax()][[0, -1], None]
-            shares = _SHARES[[np.abs(each - ends).argmin(axis=1) for each in places]]
-        delays = np.cumsum(added) - (1 - shares.T) * added
-        waits = np.diff(delays, prepend=delays[:, :1]).round(2)
-        return [self.schedule.retimed(each, by_waiting=True) for each in waits]
 
     def least_pace(self, added: Floats) -> float:
         """As a share of the present one. Travel between beads is not slowed down."""
@@ -110,8 +109,8 @@ class Job:
     @cached_property
     def _meetings(self) -> Floats:
         """For places along each layer: the progress at which each was last passed, and is now."""
-        schedule, places = self.schedule, self._places
-        now = np.arange(schedule.layers)[:, None] + _SHARES
+        schedule, places = self.schedule, self.places
+        now = np.arange(schedule.layers)[:, None] + SHARES
         before, by_top = now.copy(), dict[int, int]()
         for layer in range(schedule.layers):
             if (under := by_top.get(round(1e4 * schedule.bottoms[layer]))) is not None:
@@ -124,7 +123,7 @@ class Job:
         return np.array([before, now])
 
     @cached_property
-    def _places(self) -> list[np.ndarray]:
+    def places(self) -> list[np.ndarray]:
         """Along each layer of a file, as x + iy."""
         layers = runs(self.toolpath.layer_of_move) if self.toolpath else ()
         return [self._along(rows) for rows in layers]
@@ -134,10 +133,10 @@ class Job:
         moves = self.toolpath.moves
         starts, ends = (points[rows, :2] @ [1, 1j] for points in (moves.starts, moves.ends))
         done = np.r_[0, np.cumsum(np.abs(ends - starts))]
-        move = np.searchsorted(done, _SHARES * done[-1]) - 1
+        move = np.searchsorted(done, SHARES * done[-1]) - 1
         return (
             starts[move]
-            + (_SHARES * done[-1] - done[move]) / np.diff(done)[move] * (ends - starts)[move]
+            + (SHARES * done[-1] - done[move]) / np.diff(done)[move] * (ends - starts)[move]
         )
 
     def reading(self, file: Path, case: Case, added: Floats) -> tuple[Case, Toolpath]:

@@ -70,8 +70,15 @@ def plan(
         notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
         warnings.warn(notice, stacklevel=2)
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
+    fall = None if found.added is None else runs.fall_at_an_end(found.added)
+    if fall and not (job.waits or before.stands):
+        job = runs.job = job.waiting()
+        found = quickest(runs, before, longest)
+        fall = None if found.added is None else runs.fall_at_an_end(found.added)
     added, data = found.added, None
-    if added is None:
+    if fall:
+        study, added = findings.too_slow(runs, fall), None
+    elif added is None:
         study = findings.no_schedule(runs, found, longest)
     elif job.open_times(added).max() > (longest or math.inf):
         study = findings.too_long_a_wait(runs, added)

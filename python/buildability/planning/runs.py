@@ -18,6 +18,7 @@ from buildability.case.load import Case, blaming
 from buildability.case.scaling import scaling
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import mesher_for
+from buildability.planning.ends import at_the_ends
 from buildability.planning.job import Job
 from buildability.planning.just_in_time import just_in_time
 from buildability.results.checkpoint import fingerprint
@@ -114,15 +115,13 @@ class Runs:
         label = _label(schedule.duration - self.job.schedule.duration, "as waits", self.margin)
         return self._on(schedule, self._heavy, label, refines_a_fall=True)
 
-    def at_the_ends(self, added: Floats) -> Run:
-        """The worse of the places where slowed layers start and end, with the true weight."""
-        found = []
-        for end, schedule in zip(("start", "end"), self.job.at_the_ends(added), strict=True):
+    def fall_at_an_end(self, added: Floats) -> Run | None:
+        """With the true weight, where slow layers start or end."""
+        for end, schedule in zip(("start", "end"), at_the_ends(self.job, added)):
             label = _label(added.sum(), f"as at a layer's {end}", 0.0)
-            found.append(self._on(schedule, self.job.case, label, refines_a_fall=False))
-            if not found[-1].stands:
-                return found[-1]
-        return min(found, key=lambda run: run.summary["accuracy"]["spare_height"])
+            if not (run := self._on(schedule, self.job.case, label, refines_a_fall=False)).stands:
+                return run
+        return None
 
     def _on(
         self, schedule: Schedule, case: Case, label: dict[str, Any], refines_a_fall: bool
@@ -154,7 +153,8 @@ class Runs:
             f"It stands with {100 * self.margin:g} percent more weight, in this mix only:",
             f"{mix.law}, {mix.density:g} kg/m3{', published' * bool(mix.published)}. Fresh:",
             *values,
-            *["Less of that margin is left where a slow layer starts or ends."] * (not job.waits),
+            *["Where a slow layer starts or ends, it was checked with its true weight only."]
+            * bool(at_the_ends(job, added)),
         ]
         return job.retimer.written(added, notes)
 
@@ -168,7 +168,9 @@ class Runs:
     def _kept(self, key: list[Any], run: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         self._progress(self._count, max(_USUAL_RUNS, self._count + 2))
         self._count += 1
-        digest = hashlib.sha256(json.dumps([self._identity, key], sort_keys=True).encode())
+        digest = hashlib.sha256(
+            json.dumps([self._identity, self.job.waits, key], sort_keys=True).encode()
+        )
         name = f"runs/{digest.hexdigest()[:24]}.json"
         if kept := self._answers.get(name) or (self._folder and self._folder.recall(name)):
             return kept

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,7 +36,6 @@ class Found:
     added: Floats | None  # None where there is no schedule
     run: Run  # of the heavier print: on that schedule, or else on the slowest
     uniform: float | None = None  # about what the best uniform schedule adds
-    is_padded: bool = False  # beyond the margin, for where slowed layers start and end
 
 
 def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
@@ -76,37 +75,16 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
             runs.full(uniform(found.total), _EVENLY, may_doubt=True)
         ):
             family, found = uniform, fully(uniform, found.total, even.power, 0)
-        if not (safe := _safe_at_the_ends(runs, family, found)):
-            continue
         if family is uniform:
-            return replace(safe, uniform=found.total)
+            return Found(family(found.total), found.run, found.total)
         estimate = max(even.crossing * found.crossing / rough.crossing, found.total)
-        return replace(safe, uniform=estimate if even.run.stands else None)
+        return Found(family(found.total), found.run, estimate if even.run.stands else None)
     highest = max(runs.made, key=lambda each: each.layers_reached)
     if not highest.stands:
         return Found(None, highest)
-    # Only close calls have stood, or schedules that fall at the ends of their layers.
-    added = uniform(math.inf)
-    slowest = runs.full(added, _EVENLY)
-    if slowest.stands and not job.waits and not (end := runs.at_the_ends(added)).stands:
-        return Found(None, end)
-    return Found(added if slowest.stands else None, slowest)
-
-
-def _safe_at_the_ends(runs: Runs, family: Family, found: Least) -> Found | None:
-    """With more time, if a slowed print would fall where its layers start or end."""
-    if runs.job.waits or runs.at_the_ends(family(found.total)).stands:
-        return Found(family(found.total), found.run)
-
-    def attempt(total: float) -> Run:
-        return runs.at_the_ends(family(max(total, found.total)))
-
-    written, ceiling = runs.job.schedule.duration, family(math.inf).sum()
-    more = least_total(attempt, written, found.total / _TIGHT, ceiling, _TIGHT, found.power)
-    if not more.run.stands:
-        return None
-    run = runs.full(family(more.total), found.run.changes["spread"], may_doubt=True)
-    return Found(family(more.total), run, is_padded=True) if holds(run) else None
+    # Only close calls have stood.
+    slowest = runs.full(uniform(math.inf), _EVENLY)
+    return Found(uniform(math.inf) if slowest.stands else None, slowest)
 
 
 def _candidates(

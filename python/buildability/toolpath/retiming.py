@@ -25,12 +25,12 @@ _SETS_TIMEOUT = re.compile(r"M(18|84)\s*+S", re.IGNORECASE)
 class Retimer:
     """Slows the layers down where an axis meters the flow. Else it waits, with the pump off."""
 
-    def __init__(self, source: ToolpathFile, toolpath: Toolpath) -> None:
+    def __init__(self, source: ToolpathFile, toolpath: Toolpath, must_wait: bool = False) -> None:
         """Raises Unwritable."""
         self._toolpath, self._program = toolpath, Program(source)
         self._track, moves = self._program.track, toolpath.moves
         self._unit_notes = [note for unit, note in UNIT_NOTES.items() if unit == source.dwell_unit]
-        self.waits = not moves.may_be_slowed
+        self.waits = must_wait or not moves.may_be_slowed
         starts = moves.lines[np.flatnonzero(np.diff(toolpath.layer_of_move)) + 1]
         if len(shared := starts[1:][np.diff(starts) == 0]):
             raise Unwritable(f"its line {shared[0]} prints several layers. Give each turn a line")
@@ -46,8 +46,12 @@ class Retimer:
                     "geometry.dwell_unit=ms or =s. For a Sinumerik, name the file .mpf instead"
                 )
         except Unwritable as cause:
-            why = "it must wait, since M205 or M203 I sets a least speed, but " * moves.is_metered
+            why = "it must wait, since M205 or M203 I sets a least speed, but " * self._is_floored
             raise Unwritable(f"{why}{cause}") from None
+
+    @property
+    def _is_floored(self) -> bool:
+        return self._toolpath.moves.is_metered and self._toolpath.moves.has_least_speed
 
     def written(self, added: Floats, notes: Sequence[str]) -> bytes:
         """`added` is each layer's extra time. The notes become the first comments."""
@@ -121,7 +125,7 @@ class Retimer:
             )
 
     def _warnings_on_waits(self, added: Floats) -> Iterator[str]:
-        if self._toolpath.moves.is_metered:
+        if self._is_floored:
             yield (
                 "The file sets a least speed, with M205 or M203 I, so it waits and is not slowed "
                 "down. Set that to zero to get a lower feed instead."
