@@ -62,3 +62,10 @@ def test_the_lowest_feed_is_stated_without_the_travel():
     feeds = re.findall(r"E[\d.]+ F([\d.]+)", Path("out/print.gcode").read_text())
     assert f"falls to {min(map(float, feeds)) / 120:.2g} %" in str(study.warnings)
     assert "checked with its true weight only" in str(study)
+
+
+def test_that_the_waits_cannot_be_written_is_said_before_they_are_planned():
+    case = case_for("; Mach3\n" + gcode([[STROKE]] * 5, 50, 200), 70, ROUNDED)
+    with pytest.warns(UserWarning, match="unit of dwell is in doubt"):
+        study = plan(case, margin="20%", out="out")
+    assert study.findings["layer_times"] and not Path("out/print.gcode").exists()

@@ -77,7 +77,7 @@ def planned(
         )
     if not job.waits and (slowest := job.least_pace(added)) < _TRICKLE:
         warnings.append(
-            f"The feed falls to {100 * slowest:.2g} % of the file's: check that the pump follows."
+            f"The feed falls to {100 * slowest:.2g} % of the original: check that the pump follows."
         )
     figures = {
         "total_time": schedule.duration,
@@ -143,8 +143,8 @@ def too_slow(runs: "Runs", fall: Run) -> Study:
     words = (
         "No schedule was found: the print's own layers are so slow that the mix ages while each "
         "is laid. Where a layer starts or ends, and takes its weight at once, the print then fails "
-        f"at layer {spoken_layer(fall.critical_layer)} with its true weight. Give it a higher feed "
-        "or a shorter layer time, and plan again. No file was written."
+        f"at layer {spoken_layer(fall.critical_layer)} with its true weight. Plan again with a "
+        "higher --margin, or with a higher feed. No file was written."
     )
     first = runs.made[0]
     charts = (_margins(first, fall),)

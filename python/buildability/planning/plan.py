@@ -65,14 +65,15 @@ def plan(
     runs = Runs(job, share, folder, progress or (lambda done, total: None))
     nothing = np.zeros(job.schedule.layers)
     before = runs.full(nothing, "")
-    if job.toolpath and job.why_no_file and not before.stands:
-        # The search may be long, and a setting may be all that is missing.
-        notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
-        warnings.warn(notice, stacklevel=2)
+    if not before.stands:
+        _warn_if_no_file(job)
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
     fall = None if found.added is None else runs.fall_at_an_end(found.added)
     if fall and not (job.waits or before.stands):
+        could_be_written = bool(job.retimer)
         job = runs.job = job.waiting()
+        if could_be_written:
+            _warn_if_no_file(job)
         found = quickest(runs, before, longest)
         fall = None if found.added is None else runs.fall_at_an_end(found.added)
     added, data = found.added, None
@@ -98,6 +99,13 @@ def plan(
             _write(folder, job, added, name, data)
             save(study, folder.path)
     return study
+
+
+def _warn_if_no_file(job: Job) -> None:
+    """The search may be long, and a setting may be all that is missing."""
+    if job.toolpath and job.why_no_file:
+        notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
+        warnings.warn(notice, stacklevel=3)
 
 
 def _usual_margin(case: Case) -> float:
