@@ -14,7 +14,7 @@ import numpy as np
 from buildability.analysis.ladder import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
 from buildability.analysis.simulation import Simulation, run_alone
 from buildability.arrays import Floats
-from buildability.case.load import Case, blaming
+from buildability.case.load import blaming
 from buildability.case.scaling import scaling
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import mesher_for
@@ -112,26 +112,27 @@ class Runs:
 
     def with_waits(self, schedule: Schedule) -> Run:
         """The heavier print at full accuracy, on a schedule that no file need have."""
-        label = _label(schedule.duration - self.job.schedule.duration, "as waits", self.margin)
-        return self._on(schedule, self._heavy, label, refines_a_fall=True)
+        added = schedule.duration - self.job.schedule.duration
+        return self._on(schedule, added, "as waits", is_heavy=True)
 
     def fall_at_an_end(self, added: Floats) -> Run | None:
         """With the true weight, where slow layers start or end."""
         for end, schedule in zip(("start", "end"), at_the_ends(self.job, added)):
-            label = _label(added.sum(), f"as at a layer's {end}", 0.0)
-            if not (run := self._on(schedule, self.job.case, label, refines_a_fall=False)).stands:
+            run = self._on(schedule, added.sum(), f"as at a layer's {end}", is_heavy=False)
+            if not run.stands:
                 return run
         return None
 
-    def _on(
-        self, schedule: Schedule, case: Case, label: dict[str, Any], refines_a_fall: bool
-    ) -> Run:
+    def _on(self, schedule: Schedule, added: float, spread: str, is_heavy: bool) -> Run:
+        case = self._heavy if is_heavy else self.job.case
+
         def run() -> dict[str, Any]:
             mesher = mesher_for(case, self.job.toolpath, schedule)
-            return _answer(run_alone(case, mesher, FINE, refines_a_fall))
+            return _answer(run_alone(case, mesher, FINE, refines_a_fall=is_heavy))
 
-        key = ["on", schedule.knot_times.tolist(), label["extra weight"], refines_a_fall]
-        found = Run.of(label, self._kept(key, run))
+        label = _label(added, spread, self.margin * is_heavy)
+        found = Run.of(label, self._kept(["on", schedule.knot_times.tolist(), is_heavy], run))
+        # A second search, with waits, may repeat a run of the first.
         if all(each.changes != label or each.summary != found.summary for each in self.made):
             self.made.append(found)
         return found
