@@ -1,8 +1,8 @@
-# Every target does its own set-up, into .venv.
+# Every target does its own set-up, into .venv. CONDA=no takes PyPI alone: see docs/install.md.
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CALCULIX := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/buildability/calculix
 CPP := $(wildcard behaviours/native/*.?pp kernels/*.?pp kernels/*/*.?pp)
+SET_UP := environment.yml requirements-beside-dolfinx.txt pyproject.toml CMakeLists.txt $(CPP)
 
 .PHONY: demo test test-hosts test-slow lint bench validate
 
@@ -35,12 +35,10 @@ bench: .venv/installed-dev
 validate: .venv/installed-dev
 	$(BIN)/python -m validation $(ONLY)
 
-.venv/installed: pyproject.toml CMakeLists.txt $(CPP)
-	tools/create-venv
-	$(INSTALL) --editable .
+.venv/installed: $(SET_UP)
+	tools/install .
 	touch $@
 
-.venv/installed-dev: pyproject.toml CMakeLists.txt $(CPP)
-	tools/create-venv
-	$(INSTALL) --editable '.[dev]'
+.venv/installed-dev: $(SET_UP)
+	tools/install '.[dev]'
 	touch .venv/installed $@
