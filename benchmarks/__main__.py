@@ -8,6 +8,7 @@ from benchmarks import cylinder, points, scale, targets
 
 BENCHMARKS = {
     "targets": targets.in_yardsticks,
+    "mgis": targets.through_mgis,
     "plan": targets.planning,
     "calculix": cylinder.against_calculix,
     "points": points.material_points,

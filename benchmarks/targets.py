@@ -57,6 +57,21 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
     yield "limit", limit, 2, limit.summary["conclusion"]
 
 
+def through_mgis(folder: Path) -> None:
+    """Whole runs on each backend, in turn, so that the machine's noise meets both alike."""
+    works = {
+        "cylinder": (CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS),
+        "house": (PRINTS["house"].write(folder, "house"), folder),
+    }
+    run(*works["cylinder"], "solver.backend=mgis", "printing.layers=2")  # compiles the law
+    for name, work in works.items():
+        pairs = [(run(*work), run(*work, "solver.backend=mgis")) for _ in range(7)]
+        twin, real = (median(timings).seconds for timings in zip(*pairs))
+        print(
+            f"{name}: {real:.2f} s through MGIS, {real / twin:.2f} times the twin's (target 1.15)"
+        )
+
+
 def planning(folder: Path) -> None:
     """Against a whole run of the planned file, in the same mix."""
     dome = PRINTS["dome"].write(folder, "dome")
