@@ -3,6 +3,8 @@
 import ctypes
 import gc
 import os
+import shutil
+import sys
 from contextlib import suppress
 from importlib import import_module, resources
 from pathlib import Path
@@ -11,6 +13,7 @@ from typing import Any
 from buildability.errors import AnalysisError
 
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_OWN_THREADS = "BUILDABILITY_THREADS"
 _SLURM_SIZES = ("SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")
 
 
@@ -49,7 +52,7 @@ def _first_number(variables: tuple[str, ...]) -> int | None:
 
 def thread_count() -> int:
     """The threads that one run may use: OMP_NUM_THREADS, else its share of the cores."""
-    requested = _first_number(("OMP_NUM_THREADS",))
+    requested = _first_number((_OWN_THREADS if _OWN_THREADS in os.environ else "OMP_NUM_THREADS",))
     return max(1, core_count() // mpi_size() if requested is None else requested)
 
 
@@ -63,8 +66,11 @@ def memory_bytes() -> int:
 
 def tune_process() -> None:
     """Settings for a process that is ours alone. Call it before numpy is imported."""
-    # The matrices are too small for BLAS's threads, which spin and slow the others.
+    # The matrices are too small for BLAS's threads, which spin and slow ours. conda's BLAS
+    # reads only OpenMP's variable, so our own count moves to another.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault(_OWN_THREADS, os.environ.get("OMP_NUM_THREADS", "auto"))
+    os.environ["OMP_NUM_THREADS"] = "1"
     # Imports make many objects and little garbage.
     gc.set_threshold(100_000)
     # Each factorisation would otherwise get fresh pages from the kernel, a tenth of a run.
@@ -72,6 +78,12 @@ def tune_process() -> None:
         mmap_threshold, trim_threshold = -3, -1
         for option in (mmap_threshold, trim_threshold):
             ctypes.CDLL(None).mallopt(option, 1 << 28)
+
+
+def find_program(name: str, home: str | None = None) -> str | None:
+    """On the PATH, under `home`, or in this Python's environment, which need not be activated."""
+    folders = [os.environ.get("PATH", ""), *(f"{each}/bin" for each in (home, sys.prefix) if each)]
+    return shutil.which(name, path=os.pathsep.join(folders))
 
 
 def cache_folder() -> Path:

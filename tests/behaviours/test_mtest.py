@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability import machine
-from buildability.material import mfront
+from buildability.material import built_in
 from buildability.material.interface import Behaviour
 from buildability.material.native import NativeBackend
 from buildability.material.point import drive
@@ -61,7 +61,7 @@ def test_two_dimensional_hypotheses_match_three_dimensions(law, hypothesis):
 @each_file
 def test_native_law_gives_the_stored_mfront_numbers(path):
     law, entry = path.parent.name, json.loads(tfel.REFERENCE.read_text())[tfel.label(path)]
-    current = (tfel.digest(mfront.built_in_source(law)), tfel.digest(path))
+    current = (tfel.digest(built_in.source(law)), tfel.digest(path))
     assert (entry["mfront"], entry["mtest"]) == current, "stale: run tests/support/tfel.py"
 
     values = re.findall(r"@MaterialProperty<constant> '(\w+)' (\S+);", path.read_text())
@@ -103,7 +103,7 @@ def test_cmake_builds_host_interfaces_that_give_the_same_curves(tmp_path):
 @pytest.mark.parametrize("law", tfel.LAWS)
 def test_each_file_compiles_alone_as_code_aster_compiles_it(law, variable):
     home = os.environ.get(variable) or pytest.skip(f"{variable} does not name a TFEL")
-    shutil.copy(mfront.built_in_source(law), "fort.38")
+    shutil.copy(built_in.source(law), "fort.38")
     paths = {"PATH": f"{home}/bin:{os.environ['PATH']}", "LD_LIBRARY_PATH": f"{home}/lib"}
     command = [f"{home}/bin/mfront", "--build", "--interface=generic", "fort.38"]
     subprocess.run(command, env=os.environ | paths | {"TFELHOME": home}, check=True)

@@ -63,7 +63,7 @@ def test_mtest_matches_the_point_driver(name, changes, twin):
         constants = Constants.of(case)
         (behaviour, source), values = constants.mfront(), constants.values
         Path("law.mfront").write_text(source)
-        library = tfel.compiled(Path("law.mfront"))
+        library = mfront.behaviour_library(Path("law.mfront"))
     lines = [
         "@Behaviour<@interface@> @library@ @behaviour@;",
         "@ExternalStateVariable 'Temperature' 293.15;",

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability import InputError, machine, simulate, sweep
-from buildability.material import mfront
+from buildability.material import built_in
 from buildability.material.backends import mgis_problem, open_backend
 from buildability.material.interface import Behaviour
 from support import tfel
@@ -72,7 +72,7 @@ def test_a_library_gives_the_built_in_verdict():
 
 @tfel.needs_mgis
 def test_an_edit_to_the_source_is_never_ignored():
-    text = mfront.built_in_source("AgeingElasticity").read_text()
+    text = built_in.source("AgeingElasticity").read_text()
     values = quick("wall-elastic").material.as_behaviour().properties
     stresses = []
     for version in (text, text.replace("E = young +", "E = 2 * young +")):
@@ -96,7 +96,7 @@ def test_mistakes_are_named():
 
 def edited_wall(old, new):
     """The Mohr-Coulomb wall, on a copy of our own file."""
-    text = mfront.built_in_source("SmoothedMohrCoulomb").read_text()
+    text = built_in.source("SmoothedMohrCoulomb").read_text()
     assert old in text
     Path("law.mfront").write_text(text.replace(old, new))
     values = quick().material.as_behaviour().properties
@@ -187,7 +187,7 @@ def test_state_starts_where_the_case_says_and_mfronts_words_are_passed_on():
 def test_an_edit_to_any_included_file_is_never_ignored():
     Path("parts").mkdir()
     Path("parts/scale.hxx").write_text('#include "scale.ixx"\n')
-    text = mfront.built_in_source("AgeingElasticity").read_text()
+    text = built_in.source("AgeingElasticity").read_text()
     text = text.replace("E = young +", "E = SCALE * Gain(real(0)) * young +")
     head = '@Includes {\n#include <parts/scale.hxx>\n}\n@MaterialLaw "Gain.mfront";\n@UseQt'
     Path("law.mfront").write_text(text.replace("@UseQt", head))

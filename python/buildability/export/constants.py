@@ -8,7 +8,7 @@ from buildability.case.fields import Refusal
 from buildability.case.load import Case
 from buildability.case.materials import UserLaw, property_name
 from buildability.export.curves import Curves, Factor
-from buildability.material.mfront import built_in_source
+from buildability.material import built_in
 from buildability.material.native import state_names
 
 UNITS = "Units: m, kg, s and Pa. Angles are in degrees, and ageing rates are per second."
@@ -63,7 +63,7 @@ class Constants:
 
     def mfront(self) -> tuple[str, str]:
         """The behaviour's name, and its file. It takes `values`."""
-        source = built_in_source(self.behaviour).read_text()
+        source = built_in.source(self.behaviour).read_text()
         if not self.curves:
             return self.behaviour, source
         name = f"{self.behaviour}{self.curves.number}"

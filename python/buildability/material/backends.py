@@ -2,10 +2,11 @@
 
 import io
 from contextlib import redirect_stdout
+from dataclasses import replace
 from importlib import import_module
 
-from buildability.errors import InputError
-from buildability.material import mfront
+from buildability.errors import AnalysisError, InputError
+from buildability.material import built_in, mfront
 from buildability.material.checked import Checked
 from buildability.material.interface import Backend, Behaviour, IntegrationFailure
 from buildability.material.native import NativeBackend
@@ -23,18 +24,34 @@ def mgis_problem() -> str | None:
 
 
 def open_backend(behaviour: Behaviour, choice: str = "auto", threads: int = 1) -> Backend:
-    """`auto` prefers MFront, so that an edit to a .mfront file is never ignored."""
-    if behaviour.built_in and choice == "auto":
-        choice = "mgis" if mfront.find_mfront() and not mgis_problem() else "native"
+    """`auto` takes MGIS. It takes the C++ twin only where that is the same law, and MGIS fails."""
     if choice == "native":
         return NativeBackend(behaviour, threads)
+    if not behaviour.built_in:
+        return _through_mgis(behaviour, threads, 'material.law = "mfront"')
+    if choice == "mgis":
+        return _through_mgis(behaviour, threads, 'solver.backend = "mgis"')
+    if built_in.is_edited(str(behaviour.name)):
+        return _through_mgis(behaviour, threads, f"{behaviour.file} has been edited, and that")
+    twin = NativeBackend(behaviour, threads)
+    if mfront.find_mfront() and not mgis_problem():
+        try:
+            return _through_mgis(behaviour, threads, "")
+        except (InputError, AnalysisError) as error:
+            twin.warnings.append(f"The C++ twin was used, since MFront does not work here: {error}")
+    return twin
+
+
+def _through_mgis(behaviour: Behaviour, threads: int, reason: str) -> Backend:
     if problem := mgis_problem():
-        key = 'solver.backend = "mgis"' if behaviour.built_in else 'material.law = "mfront"'
-        raise InputError(f"{key} needs MGIS, but {problem}; {mfront.INSTALL_GUIDES}")
+        raise InputError(f"{reason} needs MGIS, but {problem}. {mfront.HOW_TO_INSTALL}")
 
     from buildability.material.mgis import MgisBackend
 
-    origin = behaviour.library or behaviour.source or mfront.built_in_source(str(behaviour.name))
+    origin = behaviour.file
+    if behaviour.built_in and built_in.is_edited(str(behaviour.name)):
+        # Nothing that we know of our own laws need still hold.
+        behaviour = replace(behaviour, source=origin)
     libraries = [origin] if behaviour.library else mfront.compiled_libraries(origin)
     law = MgisBackend(behaviour, *mfront.entry_point(libraries, behaviour.name, origin), threads)
     try:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 from buildability.ageing import Curve
 from buildability.arrays import Floats
+from buildability.material import built_in
 
 HARDENING = "HardeningVariable"
 
@@ -24,6 +25,11 @@ class Behaviour:
     @property
     def built_in(self) -> bool:
         return self.source is None and self.library is None
+
+    @property
+    def file(self) -> Path:
+        """The one that defines the law."""
+        return self.library or self.source or built_in.source(str(self.name))
 
     @property
     def symmetric(self) -> bool:

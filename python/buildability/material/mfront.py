@@ -4,32 +4,25 @@ import hashlib
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from buildability import machine
 from buildability.errors import AnalysisError, InputError
 from buildability.files.text import read_bytes, read_text
 
-INSTALL_GUIDES = (
-    "see https://thelfer.github.io/tfel/web/install.html for TFEL and "
-    "https://github.com/thelfer/MFrontGenericInterfaceSupport for MGIS"
-)
+HOW_TO_INSTALL = "MFront and MGIS come from conda-forge: see docs/install.md"
 _MAX_MB, _MOST_LINES, _WIDEST = 5, 25, 400
 _SEARCH_VARIABLES = ("MFRONT_INCLUDE_PATH", "CPATH", "CPLUS_INCLUDE_PATH")
 # A directive of the preprocessor, or else any quoted name with a suffix.
 _TAKES_IN = re.compile(r'#\s*include[^\n]*|"[^"\n]*\.\w+"')
+_BEHAVIOUR = re.compile(rb"\0(\w+)_nThermodynamicForces\0")
 
 
 def find_mfront() -> str | None:
-    home = os.environ.get("TFELHOME")
-    return shutil.which("mfront") or (shutil.which("mfront", path=f"{home}/bin") if home else None)
-
-
-def built_in_source(name: str) -> Path:
-    return machine.data_folder("behaviours") / f"{name}.mfront"
+    return machine.find_program("mfront", os.environ.get("TFELHOME"))
 
 
 def entry_point(libraries: list[Path], name: str | None, origin: Path) -> tuple[Path, str]:
@@ -37,7 +30,7 @@ def entry_point(libraries: list[Path], name: str | None, origin: Path) -> tuple[
     found = {
         symbol.decode(): library
         for library in libraries
-        for symbol in re.findall(rb"\0(\w+)_nThermodynamicForces\0", library.read_bytes())
+        for symbol in _BEHAVIOUR.findall(library.read_bytes())
     }
     named: list[str] = (
         [name] if name and name in found else [each for each in found if each.endswith(name or "")]
@@ -50,31 +43,39 @@ def entry_point(libraries: list[Path], name: str | None, origin: Path) -> tuple[
 
 def digest(source: Path) -> str:
     """It changes with the file, and with all that the file takes in."""
-    texts = [read_bytes(path, _MAX_MB) for path in (source, *_files_taken_in(source))]
+    texts = [read_bytes(path, _MAX_MB) for path in (source, *files_taken_in(source))]
     return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
 
-def compiled_libraries(source: Path) -> list[Path]:
-    """There is a second where the behaviour calls a material law."""
+def compiled_libraries(*sources: Path) -> list[Path]:
+    """There is a second where a behaviour calls a material law."""
     mfront = find_mfront()
     if mfront is None:
-        raise InputError(f"{source}: compiling it needs mfront on the PATH; {INSTALL_GUIDES}")
-    origin = [mfront, str(Path(mfront).stat().st_mtime_ns), digest(source)]
+        raise InputError(f"{sources[0]}: compiling it needs mfront. {HOW_TO_INSTALL}")
+    origin = [mfront, str(Path(mfront).stat().st_mtime_ns), *map(digest, sources)]
     key = hashlib.sha256("\0".join(origin).encode()).hexdigest()[:20]
     kept = machine.cache_folder() / f"behaviour-{key}"
     if not any(kept.glob("*.so")):
         try:
             kept.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
-                _build(mfront, source, Path(folder)).replace(kept)
+                _build(mfront, sources, Path(folder)).replace(kept)
         except OSError as error:
             # Another process may have been quicker.
             if not any(kept.glob("*.so")):
                 raise AnalysisError(
-                    f"cannot compile {source} in {kept.parent}: {error.strerror}. "
+                    f"cannot compile {sources[0]} in {kept.parent}: {error.strerror}. "
                     "XDG_CACHE_HOME chooses another folder"
                 ) from None
     return sorted(kept.glob("*.so"))
+
+
+def behaviour_library(*sources: Path) -> Path:
+    """The one among their libraries that a host loads."""
+    for library in compiled_libraries(*sources):
+        if _BEHAVIOUR.search(library.read_bytes()):
+            return library
+    raise InputError(f"{sources[0]}: this file defines no behaviour")
 
 
 def _search_folders(source: Path) -> list[Path]:
@@ -82,7 +83,7 @@ def _search_folders(source: Path) -> list[Path]:
     return [source.resolve().parent, *(Path(p).resolve() for p in listed.split(os.pathsep) if p)]
 
 
-def _files_taken_in(source: Path) -> list[Path]:
+def files_taken_in(source: Path) -> list[Path]:
     """Every file that it names, whatever its suffix, and those that they name."""
     found, folders = [source.resolve()], _search_folders(source)
     for path in found:
@@ -95,10 +96,12 @@ def _files_taken_in(source: Path) -> list[Path]:
     return found[1:]
 
 
-def _build(mfront: str, source: Path, folder: Path) -> Path:
-    """Returns a folder that holds the libraries alone."""
-    # The copy has a plain name and encoding, whatever the original's are.
-    (folder / "law.mfront").write_text(read_text(source, _MAX_MB), encoding="utf-8")
+def _build(mfront: str, sources: Sequence[Path], folder: Path) -> Path:
+    """Returns a folder that holds the libraries alone. The sources must lie side by side."""
+    # The copies have plain names and a plain encoding, whatever the originals' are.
+    copies, source = {f"law{index}.mfront": path for index, path in enumerate(sources)}, sources[0]
+    for name, path in copies.items():
+        (folder / name).write_text(read_text(path, _MAX_MB), encoding="utf-8")
     # Level 0 optimises without -march=native, so the library runs on every node of a cluster.
     command = [mfront, "--obuild=level0", "--interface=generic"]
     for index, searched in enumerate(_search_folders(source)):
@@ -115,7 +118,7 @@ def _build(mfront: str, source: Path, folder: Path) -> Path:
         environment["TFELHOME"] = str(home)
         environment["LDFLAGS"] += f" -Wl,-rpath,{shlex.quote(str(home / 'lib'))}"
     run = subprocess.run(
-        [*command, "law.mfront"],
+        [*command, *copies],
         cwd=folder,
         env=os.environ | environment,
         stdout=subprocess.PIPE,
@@ -125,7 +128,7 @@ def _build(mfront: str, source: Path, folder: Path) -> Path:
     )
     if run.returncode or not any(folder.glob("src/*.so")):
         raise InputError(
-            f"{source}: mfront could not compile it:\n{_complaint(run.stdout, source)}"
+            f"{source}: mfront could not compile it:\n{_complaint(run.stdout, copies)}"
         )
     (libraries := folder / "libraries").mkdir()
     for library in folder.glob("src/*.so"):
@@ -133,9 +136,11 @@ def _build(mfront: str, source: Path, folder: Path) -> Path:
     return libraries
 
 
-def _complaint(output: str, source: Path) -> str:
+def _complaint(output: str, copies: dict[str, Path]) -> str:
     """All that MFront said, or the compiler's words from its first error on."""
-    output = re.sub(r"(\.\./)?beside\d+/", "", output).replace("law.mfront", source.name)
+    output = re.sub(r"(\.\./)?beside\d+/", "", output)
+    for name, source in copies.items():
+        output = output.replace(name, source.name)
     lines = [line[:_WIDEST] for line in output.splitlines() if line.strip()]
     first = next((i for i, line in enumerate(lines) if re.search(r"\d: (fatal )?error", line)), 0)
     return "\n".join(lines[first : first + _MOST_LINES])

@@ -17,6 +17,19 @@ from buildability.material.mgis_values import Values
 
 _3D = mb.Hypothesis.Tridimensional
 _HARDENING_NAMES = (HARDENING, "EquivalentPlasticStrain", "EquivalentPlasticStrain[0]")
+# Waking the threads takes as long as integrating so many.
+_FEW_POINTS = 500
+_loaded: dict[Path, int] = {}
+
+
+def _refuse_if_rebuilt(library: Path) -> None:
+    """A process keeps the first library that it has loaded from a path."""
+    content = hash(library.read_bytes())
+    if _loaded.setdefault(library.absolute(), content) != content:
+        raise InputError(
+            f"{library}: it has been rebuilt since this Python loaded it. Start Python again, or "
+            "give the .mfront file as material.source"
+        )
 
 
 class MgisBackend:
@@ -29,7 +42,8 @@ class MgisBackend:
 
     def __init__(self, behaviour: Behaviour, library: Path, name: str, threads: int = 1) -> None:
         self.behaviour = behaviour
-        self._library, self._origin = library, behaviour.source or library
+        self._library, self._origin = library, behaviour.file
+        _refuse_if_rebuilt(library)
         try:
             self._law = mb.load(str(library.absolute()), name, _3D)
         except RuntimeError as error:
@@ -48,8 +62,15 @@ class MgisBackend:
         tensors = [columns[v.name] for v in variables if v.type == mb.VariableType.Stensor]
         self.tensor_columns = () if behaviour.built_in else (*tensors, self._variables)
         self.state_size = self._variables + (0 if behaviour.built_in else 6)
-        self._pool = mgis.ThreadPool(threads) if threads > 1 else None
-        self._manager = lru_cache(maxsize=16)(lambda n: mb.MaterialDataManager(self._law, n))
+        # MGIS gives each thread an equal share of the points, and those that yield lie together.
+        self._pool = mgis.ThreadPool(3 * threads) if threads > 1 else None
+        self._manager = lru_cache(maxsize=16)(self._new_manager)
+
+    def _new_manager(self, points: int) -> Any:
+        manager = mb.MaterialDataManager(self._law, points)
+        for side in (manager.s0, manager.s1):
+            self._values.set_fresh_properties(side)
+        return manager
 
     def _check_kind(self) -> None:
         law = self._law
@@ -85,16 +106,20 @@ class MgisBackend:
             ages, step = age[rows], float(time_step[rows][0])
             manager = self._manager(len(ages))
             self._values.set_parameters(float(ages[0]))
-            self._values.set_properties(manager.s0, np.maximum(ages - step, 0))
-            self._values.set_properties(manager.s1, ages)
-            strain = 0.0 if self.behaviour.built_in else state[rows, self._variables :]
-            manager.s0.gradients[:] = strain
-            manager.s1.gradients[:] = strain + strain_increment[rows]
+            self._values.age_properties(manager.s1, ages)
             manager.s0.thermodynamic_forces[:] = stress[rows]
-            if self._variables:
-                variables = state[rows, : self._variables] + self._initial
-                manager.s0.internal_state_variables[:] = variables
-            if self._pool:
+            if self.behaviour.built_in:
+                # Our laws read neither the total strain nor the properties at the step's start.
+                manager.s1.gradients[:] = strain_increment[rows]
+                manager.s0.internal_state_variables[:] = state[rows]
+            else:
+                self._values.age_properties(manager.s0, np.maximum(ages - step, 0))
+                manager.s0.gradients[:] = state[rows, self._variables :]
+                manager.s1.gradients[:] = manager.s0.gradients + strain_increment[rows]
+                if self._variables:
+                    variables = state[rows, : self._variables] + self._initial
+                    manager.s0.internal_state_variables[:] = variables
+            if self._pool and manager.n > _FEW_POINTS:
                 status = mb.integrate(self._pool, manager, kind, step)
             else:
                 status = mb.integrate(manager, kind, step, 0, manager.n)
@@ -134,10 +159,12 @@ class MgisBackend:
     def _collect(self, manager: Any, update: Update, rows: slice | Integers) -> None:
         end = manager.s1
         update.stress[rows] = end.thermodynamic_forces
-        if self._variables:
-            update.state[rows, : self._variables] = end.internal_state_variables - self._initial
-        if not self.behaviour.built_in:
+        if self.behaviour.built_in:
+            update.state[rows] = end.internal_state_variables
+        else:
             update.state[rows, self._variables :] = end.gradients
+            if self._variables:
+                update.state[rows, : self._variables] = end.internal_state_variables - self._initial
         if update.tangent is not None:
             update.tangent[rows] = manager.K.reshape(manager.n, -1)[:, :36].reshape(-1, 6, 6)
             if not np.isfinite(update.tangent[rows]).all():

@@ -7,6 +7,7 @@ from typing import Any
 import mgis.behaviour as mb
 import numpy as np
 
+from buildability.ageing import Curve
 from buildability.arrays import Floats
 from buildability.errors import InputError, did_you_mean
 from buildability.material.interface import Behaviour
@@ -109,15 +110,19 @@ class Values:
         lists = self._law.mps, self._law.esvs
         return [np.array([given[each.name] for each in variables], float) for variables in lists]
 
-    def set_properties(self, state: Any, age: Floats) -> None:
+    def set_fresh_properties(self, state: Any) -> None:
+        for name, setter, value in self._properties():
+            setter(state, name, float(value(0.0) if callable(value) else value))
+
+    def age_properties(self, state: Any, age: Floats) -> None:
+        copied = mb.MaterialStateManagerStorageMode.LocalStorage
+        for name, setter, value in self._properties():
+            if callable(value):
+                setter(state, name, np.ascontiguousarray(value(age)), copied)
+
+    def _properties(self) -> Iterator[tuple[str, Any, float | Curve]]:
         for variables, setter in (
             (self._law.mps, mb.setMaterialProperty),
             (self._law.esvs, mb.setExternalStateVariable),
         ):
-            for variable in variables:
-                value = self._given[variable.name]
-                if callable(value):
-                    copied = mb.MaterialStateManagerStorageMode.LocalStorage
-                    setter(state, variable.name, np.ascontiguousarray(value(age)), copied)
-                else:
-                    setter(state, variable.name, float(value))
+            yield from ((each.name, setter, self._given[each.name]) for each in variables)

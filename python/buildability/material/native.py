@@ -8,6 +8,7 @@ import numpy as np
 
 from buildability import machine
 from buildability.arrays import Floats
+from buildability.material import built_in
 from buildability.material.interface import HARDENING, Behaviour, IntegrationFailure, Update
 
 
@@ -39,7 +40,7 @@ class NativeBackend:
     def __init__(self, behaviour: Behaviour, threads: int = 1) -> None:
         self.behaviour = behaviour
         self.threads = threads
-        self.warnings: list[str] = []
+        self.warnings = built_in.missed_edit(str(behaviour.name))
         state = state_names(str(behaviour.name))
         self.state_size = len(state)
         self.hardening_column = state.index(HARDENING) if HARDENING in state else None

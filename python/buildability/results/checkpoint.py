@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from buildability.case.load import Case, as_written
+from buildability.case.materials import BuiltInLaw
 from buildability.errors import InputError
 from buildability.geometry.mesh import PrintMesh
-from buildability.material import mfront
+from buildability.material import built_in, mfront
 from buildability.results import archive
 from buildability.results.result import Frame
 from buildability.solver.history import Step
@@ -54,6 +55,11 @@ def fingerprint(case: Case) -> dict[str, Any]:
                     values[f"{section}.{key}"] = hashlib.file_digest(stream, "sha256").hexdigest()
     if source := getattr(case.material, "source", None):
         values[_TAKEN_IN] = mfront.digest(source)
+    # Only if edited, so that a later release's own changes to the file do not stop a resume.
+    if isinstance(case.material, BuiltInLaw) and built_in.is_edited(
+        name := case.material.behaviour
+    ):
+        values[built_in.source(name).name] = built_in.digest(name)
     return values
 
 

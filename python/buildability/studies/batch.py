@@ -13,7 +13,6 @@ from buildability.analysis.ladder import FINE
 from buildability.case.load import Case, portable
 from buildability.errors import InputError
 from buildability.files.folder import OutputFolder
-from buildability.material.mfront import built_in_source
 from buildability.results.checkpoint import fingerprint
 from buildability.results.study import STUDY_FILES, Run
 from buildability.studies.worker import run_in_worker, stop_workers
@@ -74,10 +73,7 @@ class Batch:
 
 
 def _record_name(case: Case, finest: float) -> str:
-    behaviour = case.material.as_behaviour()
-    # An edit to one of our .mfront files is another law.
-    law = built_in_source(str(behaviour.name)).read_text() if behaviour.built_in else ""
-    identity = json.dumps([VERSION, law, fingerprint(case), finest], sort_keys=True)
+    identity = json.dumps([VERSION, fingerprint(case), finest], sort_keys=True)
     return f"runs/{hashlib.sha256(identity.encode()).hexdigest()[:24]}.json"
 
 

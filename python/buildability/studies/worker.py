@@ -32,7 +32,7 @@ class _Worker:
             stdout=subprocess.PIPE,
             stderr=self.log,
             text=True,
-            env=environment | {"OMP_NUM_THREADS": "1"},
+            env=environment | {"OMP_NUM_THREADS": "1", "BUILDABILITY_THREADS": "1"},
             # Ctrl-C is for the parent, which then stops its workers.
             start_new_session=True,
         )
