@@ -122,7 +122,9 @@ def test_curves_follow_the_mixs_own_age():
 def test_the_everyday_units_are_pints():
     for name, (si_unit, factor) in units.EVERYDAY_UNITS.items():
         spelt = name.replace("°", "deg")
-        assert units.pint_factor(spelt, units.Dimension("", si_unit, "")) == pytest.approx(factor)
+        assert units._pint_scale(spelt, units.Dimension("", si_unit, "")).factor == pytest.approx(
+            factor
+        )
     assert units.to_si("2.1 g/cm3", units.DENSITY) == pytest.approx(2100)
     assert units.to_si("0.078 N/mm^2", units.STRESS) == pytest.approx(78e3)
     assert units.to_si("1 mPa", units.STRESS) == pytest.approx(1e-3)

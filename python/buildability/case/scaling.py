@@ -69,6 +69,8 @@ def _scaled(value: Any, factor: float) -> Any:
     if isinstance(value, list):
         return [_scaled(part, factor) for part in value]
     number, unit = units.split_quantity(str(value))
+    if units.scale_of(unit, units.ANY).zero:
+        raise ValueError(f'a share of "{value}" is ambiguous; give it in K, or give two values')
     return written(number * factor, unit)
 
 

@@ -2,9 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from buildability.errors import InputError
 
@@ -14,13 +14,16 @@ class Dimension:
     name: str
     si_unit: str
     example: str
+    takes_any: bool = False
+    takes_offsets: bool = True  # such as that of degC
+    in_degrees: bool = False  # of any quantity: the unit in which it gives an angle
 
     @property
     def per_time(self) -> "Dimension":
         if self is NUMBER:
             return RATE
-        if self is ANY:
-            return ANY
+        if self.takes_any:
+            return replace(self, name="rate", example="2 kPa/min", takes_offsets=False)
         return Dimension(f"{self.name} per time", f"{self.si_unit}/s", f"{self.example}/min")
 
 
@@ -34,7 +37,20 @@ DENSITY = Dimension("density", "kg/m^3", "2100 kg/m^3")
 ANGLE = Dimension("angle", "rad", "20 deg")
 RATE = Dimension("rate per time", "1/s", "0.1 /min")
 NUMBER = Dimension("plain number", "", "0.3")
-ANY = Dimension("number or quantity", "", "2 kPa")
+TEMPERATURE = Dimension("temperature", "K", "20 degC")
+ANY = Dimension("number or quantity", "", "2 kPa", takes_any=True)
+ANY_IN_DEGREES = replace(ANY, in_degrees=True)
+
+
+class Scale(NamedTuple):
+    """A unit. A number n in it is `zero + n * factor` in SI."""
+
+    factor: float
+    zero: float = 0.0
+
+    def from_si(self, value: float) -> float:
+        return (value - self.zero) / self.factor
+
 
 _MULTIPLES = {
     "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "inch": 0.0254},
@@ -56,6 +72,9 @@ EVERYDAY_UNITS = {
     for one in ("", "1")
 }
 _ANY_CASE = {name.lower(): entry for name, entry in EVERYDAY_UNITS.items()}
+# Pint would read "deg C" as degrees times coulombs, and "C" as coulombs.
+_DEGREES_OF = re.compile(r"(?i)(?:deg(?:rees?)?|[°º˚]) ?_?(?=(?:c|celsius|f|fahrenheit|k)\b)")
+_TEMPERATURES = {"c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K"}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 # Names, each with at most one small power. Pint would evaluate any arithmetic.
 _UNIT = re.compile(r"1?(?:[ */·()]*(?:[^\W\d]|[°%])++(?:(?:\^|\*\*)?-?\d)?\)?){0,8}")
@@ -79,7 +98,8 @@ def to_si(value: object, dimension: Dimension) -> float:
     if not unit and dimension.si_unit:
         suggestion = f"{number:g} {split_quantity(dimension.example)[1]}"
         raise ValueError(f'{value} needs a unit of {dimension.name}, such as "{suggestion}"')
-    result = number * unit_factor(unit, dimension)
+    scale = scale_of(unit, dimension)
+    result = scale.zero + number * scale.factor
     if not math.isfinite(result):
         raise ValueError(f"{value} is not a finite number")
     return result
@@ -102,30 +122,49 @@ def dimension_of(unit: str) -> Dimension:
 
 
 def unit_factor(unit: str, dimension: Dimension) -> float:
-    """One of this unit, in SI."""
+    """One of this unit, in SI. A temperature's offset is left out, as in a difference."""
+    return scale_of(unit, dimension).factor
+
+
+def scale_of(unit: str, dimension: Dimension) -> Scale:
     compact = unit.replace(" ", "")
     # Letter case carries no meaning in the everyday units, but for the prefixes m and M.
     entry = None if compact.startswith(("mPa", "Mm")) else _ANY_CASE.get(compact.lower())
-    if entry and (dimension is ANY or entry[0] == dimension.si_unit):
-        return entry[1]
-    factor = pint_factor(compact if entry else unit, dimension)
-    if factor is None:
+    if entry and (dimension.takes_any or entry[0] == dimension.si_unit):
+        in_degrees = dimension.in_degrees and entry[0] == "rad"
+        return Scale(math.degrees(entry[1]) if in_degrees else entry[1])
+    scale = _pint_scale(compact if entry else _plain_temperature(unit), dimension)
+    if scale is None or (scale.zero and not dimension.takes_offsets):
         raise ValueError(f'"{unit}" is no unit for a {dimension.name}, as in "{dimension.example}"')
-    return factor
+    return scale
 
 
-def pint_factor(unit: str, dimension: Dimension) -> float | None:
-    """As `unit_factor`, for any unit. None if it has another dimension."""
+def _plain_temperature(unit: str) -> str:
+    """With pint's name for a temperature scale that it starts with, as in "°C/min"."""
+    bare = _DEGREES_OF.sub("", unit.replace("℃", "C").replace("℉", "F"), count=1)
+    name, slash, rest = (part.strip() for part in bare.partition("/"))
+    known = _TEMPERATURES.get(name.lower())
+    return f"{known}{slash}{rest}" if known else unit
+
+
+def _pint_scale(unit: str, dimension: Dimension) -> Scale | None:
+    """None if the unit has another dimension."""
     unknown = ValueError(f'"{unit}" is not a known unit; write it as in "{dimension.example}"')
     if not _UNIT.fullmatch(unit):
         raise unknown
     expression = re.sub(r"(?<=[a-z])(-?\d)", r"^\1", re.sub("^/", "1/", unit))
     try:
-        base = _registry().Quantity(1.0, expression).to_base_units()
+        zero, one, two = (_registry().Quantity(n, expression).to_base_units() for n in (0.0, 1, 2))
     except Exception:  # pint's parser raises many unrelated types
         raise unknown from None
-    wanted = _registry().Quantity(1.0, dimension.si_unit).to_base_units()
-    return float(base.magnitude) if dimension is ANY or base.units == wanted.units else None
+    factor = float(one.magnitude - zero.magnitude)
+    if not math.isclose(two.magnitude - one.magnitude, factor):
+        raise ValueError(f'"{unit}" is a logarithmic unit; give the value in a linear one')
+    if dimension.in_degrees:
+        factor *= math.degrees(1) ** dict(one.unit_items()).get("radian", 0)
+    wanted = _registry().Quantity(1.0, _plain_temperature(dimension.si_unit)).to_base_units()
+    fits = dimension.takes_any or one.units == wanted.units
+    return Scale(factor, float(zero.magnitude)) if fits else None
 
 
 @cache

@@ -109,8 +109,10 @@ def in_one_unit(key: str, values: Sequence[Any]) -> tuple[str, list[Any]]:
     """A heading, and the values as numbers in the first one's unit. Other values stay text."""
     with suppress(ValueError):
         unit = units.split_quantity(str(values[0]))[1]
-        scale = units.unit_factor(unit, units.ANY)
-        numbers = [float(f"{units.to_si(value, units.ANY) / scale:.12g}") for value in values]
+        scale = units.scale_of(unit, units.ANY)
+        numbers = [scale.from_si(units.to_si(value, units.ANY)) for value in values]
+        # Taking off an offset leaves rounding errors of its own size.
+        numbers = [float(f"{round(n, 9) if scale.zero else n:.12g}") for n in numbers]
         return f"{key} ({unit})" if unit else key, numbers
     return key, [value if isinstance(value, str | None) else json.dumps(value) for value in values]
 

@@ -47,9 +47,7 @@ class Distribution:
         else:
             try:
                 first, unit = units.split_quantity(arguments[0])
-                second = units.to_si(arguments[1], units.dimension_of(unit)) / units.unit_factor(
-                    unit, units.ANY
-                )
+                second = _in_unit(arguments[1], unit, kind)
             except ValueError as error:
                 raise InputError(f"{name}: {error}") from None
             # A group has no one value, so two plain numbers are factors on it.
@@ -63,3 +61,14 @@ class Distribution:
             variance = np.log1p((second / first) ** 2)
             first, second = np.log(first) - variance / 2, np.sqrt(variance)
         return cls(lambda generator, count: getattr(generator, kind)(first, second, count), unit)
+
+
+def _in_unit(text: str, unit: str, kind: str) -> float:
+    """A distribution's second value: the end of a range, or a spread, which has no offset."""
+    dimension, scale = units.dimension_of(unit), units.scale_of(unit, units.ANY)
+    if scale.zero and "log" in kind:
+        raise ValueError(f"a {kind} temperature must be in K")
+    value = units.to_si(text, dimension)
+    if "uniform" in kind:
+        return scale.from_si(value)
+    return (value - units.scale_of(units.split_quantity(text)[1], dimension).zero) / scale.factor
