@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from buildability.export.constants import Constants
 from buildability.export.hosts import export_case
+from buildability.material import mfront
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
 from support import tfel

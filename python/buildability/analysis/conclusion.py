@@ -14,7 +14,7 @@ from buildability.analysis.margin import safe_layer, safe_layer_if_standing
 from buildability.analysis.spans import sagging_span
 from buildability.analysis.weak_spot import WeakSpot, of_span
 from buildability.case.load import Case, portable
-from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb, UserLaw
+from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import (
     Frame,
@@ -129,6 +129,7 @@ def conclude(
         sinking=sinking,
         weak_spot=weak_spot,
         assumptions=case.material.assumptions,
+        behaviour=str(case.material.as_behaviour().file) if backend == "mgis" else None,
     )
 
 
@@ -216,11 +217,6 @@ def cautions_of(case: Case, mesh: PrintMesh, duration: float) -> Iterator[str]:
         yield (
             "The dilatancy angle is below the friction angle, so the tangent is unsymmetric. "
             "Stability is judged on its symmetric part (Hill's condition), a lower bound."
-        )
-    if isinstance(mix, UserLaw):
-        yield (
-            "Stability is judged on the symmetric part of this behaviour's tangent (Hill's "
-            "condition): a lower bound if the tangent is unsymmetric."
         )
     if mesh.element == "hex8" and mesh.method != "voxel":
         yield (

@@ -1,10 +1,11 @@
 """The [material] section: each law's keys, their limits, and its behaviour's properties."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from buildability.ageing import Curve, Linear, Table
 from buildability.arrays import Floats
@@ -23,7 +24,9 @@ from buildability.case.fields import (
     Refusal,
     Section,
     Stress,
+    read_curve,
 )
+from buildability.files import units
 from buildability.material.interface import Behaviour
 
 type Properties = dict[str, float | Curve]
@@ -262,6 +265,20 @@ class UserLaw(Mix):
     properties: dict[str, AgeingQuantity] = Field(default_factory=dict)  # and parameters
     initial_state: dict[str, Quantity] = Field(default_factory=dict)
 
+    # The same, for a law that takes its angles in degrees.
+    _properties_in_degrees: dict[str, Curve]
+    _state_in_degrees: dict[str, float]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_degrees(cls, entries: Any, read: ModelWrapValidatorHandler[Self]) -> Self:
+        law, degrees = read(entries), units.ANY_IN_DEGREES
+        properties, state = (entries.get(key, {}) for key in ("properties", "initial_state"))
+        law._properties_in_degrees = {k: read_curve(v, degrees) for k, v in properties.items()}
+        law._state_in_degrees = {k: units.to_si(v, degrees) for k, v in state.items()}
+        _check_temperature(properties.get("Temperature"))
+        return law
+
     @model_validator(mode="after")
     def _check_files(self) -> Self:
         if (self.source is None) == (self.library is None):
@@ -283,13 +300,28 @@ class UserLaw(Mix):
         return {f"properties.{name}": curve for name, curve in self.properties.items()}
 
     def as_behaviour(self) -> Behaviour:
-        properties: Properties = {
-            name: curve.initial
-            if isinstance(curve, Linear) and curve.rate == 0
-            else curve.later(self.initial_age)
-            for name, curve in self.properties.items()
-        }
-        return Behaviour(self.behaviour, properties, self.source, self.library, self.initial_state)
+        def behaviour(curves: dict[str, Curve], state: dict[str, float]) -> Behaviour:
+            properties: Properties = {
+                name: curve.initial
+                if isinstance(curve, Linear) and curve.rate == 0
+                else curve.later(self.initial_age)
+                for name, curve in curves.items()
+            }
+            return Behaviour(self.behaviour, properties, self.source, self.library, state)
+
+        in_degrees = behaviour(self._properties_in_degrees, self._state_in_degrees)
+        return replace(behaviour(self.properties, self.initial_state), in_degrees=in_degrees)
+
+
+def _check_temperature(entry: object) -> None:
+    """A bare number is passed on as it is, but "10 deg" would arrive as 0.17 K."""
+    value = entry.get("initial") if isinstance(entry, dict) else entry
+    if isinstance(value, str) and units.split_quantity(value)[1]:
+        try:
+            if units.to_si(value, units.TEMPERATURE) <= 0:
+                raise ValueError("must be above absolute zero")
+        except ValueError as error:
+            raise Refusal("properties.Temperature", str(error)) from None
 
 
 # The table of laws, by the name that a case gives them.

@@ -86,8 +86,17 @@ def output_folder(out: Path | None, source: Path, kind: str) -> Path:
     return out or Path(f"{source.stem}-{kind}")
 
 
-def answer(as_json: bool, summary: dict[str, Any], words: object, folder: Path | None) -> None:
-    """Prints a command's outcome. Warnings go to standard error, and the verdict comes last."""
+def answer(
+    as_json: bool,
+    summary: dict[str, Any],
+    words: object,
+    folder: Path | None,
+    run: dict[str, Any] | None = None,
+) -> None:
+    """Prints a command's outcome. Warnings go to standard error, and the verdict comes last.
+
+    `run` is the summary of a run behind it, whose backend is named.
+    """
     if machine.mpi_rank() > 0:
         return
     for warning in summary.get("warnings", ()):
@@ -95,6 +104,10 @@ def answer(as_json: bool, summary: dict[str, Any], words: object, folder: Path |
     if as_json:
         print(json.dumps(summary, indent=2))
         return
+    if run:
+        from buildability.results.result import spoken_backend
+
+        print(f"Backend: {spoken_backend(run)}")
     if folder:
         page = folder / "report.html"
         print(f"Report: {page}" if page.exists() else f"Written to {folder}")

@@ -59,7 +59,7 @@ def point(
         for column, seconds in enumerate(ages)
     ]
     heading = f"Stress at a strain of {strain:g}, on the {tests.backend} backend:"
-    answer(False, {}, "\n".join([heading, *lines]), folder.path)
+    answer(False, {"warnings": tests.warnings}, "\n".join([heading, *lines]), folder.path)
 
 
 def export(

@@ -49,7 +49,7 @@ def run(
         result = simulate(
             case, out=folder, resume=resume, check_convergence=check_convergence, progress=progress
         )
-    answer(as_json, result.summary(), result, folder)
+    answer(as_json, summary := result.summary(), result, folder, summary)
     if require_standing and not result.stands:
         raise typer.Exit(3)
 

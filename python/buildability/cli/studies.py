@@ -142,7 +142,7 @@ def plan(
         study = planning.plan(
             case, margin=margin, open_time=open_time, out=folder, progress=progress
         )
-    answer(as_json, study.summary(), study, folder)
+    _answer(as_json, study, folder)
 
 
 def _conduct(run: Callable[..., "Study"], folder: Path, as_json: bool) -> None:
@@ -152,7 +152,12 @@ def _conduct(run: Callable[..., "Study"], folder: Path, as_json: bool) -> None:
         study = run(out=folder, progress=progress)
     with keeping_the_answer(study):
         save(study, folder)
-    answer(as_json, study.summary(), study, folder)
+    _answer(as_json, study, folder)
+
+
+def _answer(as_json: bool, study: "Study", folder: Path) -> None:
+    first = next((each.summary for each in study.runs if each.summary), None)
+    answer(as_json, study.summary(), study, folder, first)
 
 
 def _values(text: str) -> list[Any]:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from buildability.arrays import Flags, Floats
+from buildability.arrays import Floats
 from buildability.material.interface import Backend, IntegrationFailure, Update
 
 # A nudge is this share of the point's elastic strain, and well above the 1e-8 at which
@@ -15,7 +15,9 @@ _NUDGE, _LEAST_NUDGE = 1e-3, 1e-7
 _TOLERANCE, _EXCUSED_SHARE, _EXCUSED_POINTS = 0.005, 1e-3, 2
 # It has no symmetry that an error could hide behind.
 _ASKEW = np.array([0.31, -0.17, 0.11, 0.23, -0.19, 0.13])
-_HOUR = 3600.0
+_HOUR, _SQUEEZE = 3600.0, np.array([[0.3, 0.3, -1, 0, 0, 0]])
+# From well within any paste's elastic range to far beyond it.
+_PROBED_STRAINS = (1e-5, 1e-3, 1e-2, 1e-1, 0.5)
 
 
 class Checked:
@@ -30,7 +32,8 @@ class Checked:
         self.state_size, self.hardening_column = law.state_size, law.hardening_column
         self.tensor_columns = law.tensor_columns
         self.warnings = [*law.warnings, *self._doubts_on_ageing()]
-        self._is_trusted = True
+        self._is_trusted = self.symmetric = True
+        self.creeps = any(map(self._relaxes, _PROBED_STRAINS))
         # Only the size of a nudge depends on this, and it must not come from the tangent.
         self._stiffness = float(np.linalg.norm(self._probe(0) - self._probe(0, 0))) / 1e-5
 
@@ -55,10 +58,24 @@ class Checked:
                 self._distrust("gives no consistent tangent")
             else:
                 if self._agrees(step, strain_increment, update):
-                    return update
+                    return self._watched(update)
                 self._distrust("has a tangent that does not match its stresses")
         update = step(strain_increment, with_tangent=False)
-        return update._replace(tangent=self._differences(step, strain_increment, update.stress))
+        tangent = self._differences(step, strain_increment, update.stress)
+        return self._watched(update._replace(tangent=tangent))
+
+    def _watched(self, update: Update) -> Update:
+        assert update.tangent is not None
+        if self.symmetric:
+            skew = np.abs(update.tangent - update.tangent.swapaxes(1, 2)).max(axis=(1, 2))
+            is_skew = skew > 2 * _TOLERANCE * np.abs(update.tangent).max(axis=(1, 2))
+            if is_skew.sum() > _excused(len(skew)):
+                self.symmetric = False
+                self.warnings.append(
+                    "This behaviour's tangent is unsymmetric. Stability is judged on its symmetric "
+                    "part (Hill's condition), a lower bound."
+                )
+        return update
 
     def _distrust(self, fault: str) -> None:
         self._is_trusted = False
@@ -78,14 +95,18 @@ class Checked:
         expected = (tangent @ nudge[..., None])[..., 0]
         allowed = _TOLERANCE * size[:, 0] * np.linalg.norm(tangent, axis=(1, 2)) / np.sqrt(6)
 
-        def differs(sign: int) -> Flags:
+        def miss(sign: int) -> Floats:
             change = step(strain + sign * nudge, with_tangent=False).stress - update.stress
-            return np.linalg.norm(change - sign * expected, axis=1) > allowed
+            return sign * change - expected
 
-        # At the edge of yield, a tangent is right on one side only.
-        excused, wrong = max(_EXCUSED_POINTS, _EXCUSED_SHARE * len(strain)), differs(1)
-        excused = min(excused, len(strain) // 2)
-        return bool(wrong.sum() <= excused or (wrong & differs(-1)).sum() <= excused)
+        ahead, excused = miss(1), _excused(len(strain))
+        if (np.linalg.norm(ahead, axis=1) > allowed).sum() <= excused:
+            return True
+        # At the edge of yield, a tangent is right on one side only. Where the stress curves
+        # sharply, it is right for the mean of both.
+        behind = miss(-1)
+        least = np.linalg.norm([ahead, behind, (ahead + behind) / 2], axis=2).min(axis=0)
+        return bool((least > allowed).sum() <= excused)
 
     def _differences(self, step: "partial[Update]", strain: Floats, stress: Floats) -> Floats:
         size = self._nudges(stress)
@@ -104,6 +125,16 @@ class Checked:
             update = self._law.integrate(*update[:2], rest, now + wait, now + wait, False)
         return update.stress
 
+    def _relaxes(self, strain: float) -> bool:
+        """Whether a sheared point's stress changes in an hour, with the case's curves held."""
+        rest, state, now = np.zeros((1, 6)), np.zeros((1, self.state_size)), np.zeros(1)
+        with suppress(IntegrationFailure):
+            sheared = self._law.integrate(rest, state, strain * _SQUEEZE, now, now + 1e-3, False)
+            held = self._law.integrate(*sheared[:2], rest, now, now + _HOUR, False)
+            change = np.linalg.norm(held.stress - sheared.stress)
+            return bool(change > 1e-4 * np.linalg.norm(sheared.stress))
+        return False
+
     def _doubts_on_ageing(self) -> list[str]:
         with suppress(IntegrationFailure):
             fresh, aged = (self._probe(wait) - self._probe(wait, 0) for wait in (0, _HOUR))
@@ -114,6 +145,10 @@ class Checked:
                     "stiffness act on each increment of strain only."
                 ]
         return []
+
+
+def _excused(points: int) -> float:
+    return min(max(_EXCUSED_POINTS, _EXCUSED_SHARE * points), points // 2)
 
 
 def _direction(strain: Floats) -> Floats:

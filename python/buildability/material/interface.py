@@ -21,6 +21,8 @@ class Behaviour:
     source: Path | None = None
     library: Path | None = None
     initial_state: Mapping[str, float] = field(default_factory=dict)
+    # The same law, with each angle that was given with a unit in degrees, not radians.
+    in_degrees: "Behaviour | None" = None
 
     @property
     def built_in(self) -> bool:
@@ -56,6 +58,8 @@ class Backend(Protocol):
     state_size: int
     hardening_column: int | None
     tensor_columns: tuple[int, ...]  # where each symmetric tensor of the state starts
+    creeps: bool  # whether its stress changes with time at a fixed strain
+    symmetric: bool  # whether every tangent so far has been
     warnings: list[str]  # it may gain some as it runs
 
     def integrate(

@@ -38,10 +38,10 @@ class MgisBackend:
     They count from their initial values, so that every law's points are born with zeros.
     """
 
-    name = "mgis"
+    name, creeps = "mgis", False
 
     def __init__(self, behaviour: Behaviour, library: Path, name: str, threads: int = 1) -> None:
-        self.behaviour = behaviour
+        self.behaviour, self.symmetric = behaviour, behaviour.symmetric
         self._library, self._origin = library, behaviour.file
         _refuse_if_rebuilt(library)
         try:
@@ -49,7 +49,7 @@ class MgisBackend:
         except RuntimeError as error:
             raise InputError(f"{self._origin}: MGIS cannot load {name} in 3D: {error}") from None
         self._check_kind()
-        self._values = Values(self._law, behaviour, self._origin)
+        self._values = Values(self._law, behaviour)
         self.warnings = list(self._values.warnings()) if not behaviour.built_in else []
         variables = self._law.isvs
         columns = {v.name: mb.getVariableOffset(variables, v.name, _3D) for v in variables}

@@ -1,7 +1,6 @@
 """Gives a case's values to a behaviour's properties, parameters and initial state."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import mgis.behaviour as mb
@@ -10,9 +9,10 @@ import numpy as np
 from buildability.ageing import Curve
 from buildability.arrays import Floats
 from buildability.errors import InputError, did_you_mean
+from buildability.material import angles
 from buildability.material.interface import Behaviour
 
-_ROOM_TEMPERATURE = 293.15
+_ROOM_TEMPERATURE, _COLDEST = 293.15, 200.0
 # MFront adds these for its own iterations.
 _NUMERICAL = {
     "epsilon",
@@ -30,10 +30,13 @@ _STRICTER = {"theta": (0.5, 1.0), "epsilon": (1e-8, 1e-11)}
 
 
 class Values:
-    def __init__(self, law: Any, behaviour: Behaviour, origin: Path) -> None:
-        """Raises InputError for a name that is missing or unknown."""
-        self._law, self._origin, self._initial = law, origin, behaviour.initial_state
-        self._given = {"Temperature": _ROOM_TEMPERATURE, **behaviour.properties}
+    def __init__(self, law: Any, behaviour: Behaviour) -> None:
+        """Raises InputError for a name that is missing or unknown, or an angle in doubt."""
+        self._law, self._origin = law, (origin := behaviour.file)
+        self._initial = self._with_angles(behaviour, "initial_state")
+        self._given = {"Temperature": _ROOM_TEMPERATURE} | self._with_angles(
+            behaviour, "properties"
+        )
         kinds = (
             (law.params, law.getParameterDefaultValue, law.setParameter, float),
             (law.iparams, law.getIntegerParameterDefaultValue, law.setIntegerParameter, int),
@@ -64,6 +67,24 @@ class Values:
         if missing := [name for name in required if name not in self._given]:
             raise InputError(f"{origin}: material.properties: missing {', '.join(missing)}")
 
+    def _with_angles(self, behaviour: Behaviour, key: str) -> dict[str, Any]:
+        """That table of values, with each angle in the unit that the law expects."""
+        values, law = dict(getattr(behaviour, key)), self._law
+        known = [*law.params, *(each.name for each in (*law.mps, *law.esvs, *law.isvs))]
+        for name, degrees in getattr(behaviour.in_degrees or behaviour, key).items():
+            if name not in known or degrees == (radians := values[name]):
+                continue
+            unit = angles.expected_unit(law, name, behaviour.source)
+            if unit is None:
+                bare = [float(each(0.0) if callable(each) else each) for each in (degrees, radians)]
+                raise InputError(
+                    f"{self._origin}: material.{key}.{name}: the law does not show whether it "
+                    f"takes this angle in degrees or in radians. Give it with no unit: {bare[0]:g} "
+                    f"for degrees, or {bare[1]:.6g} for radians"
+                )
+            values[name] = degrees if unit == "deg" else radians
+        return values
+
     def _refuse(self, cause: str, name: str, known: list[str]) -> None:
         raise InputError(f"{self._origin}: material.{cause}{did_you_mean(name, known)}")
 
@@ -77,6 +98,11 @@ class Values:
             yield (
                 "With a theta below 1, this behaviour may check yield only within a step, and end "
                 "it above its strength. That flatters a print: set material.properties.theta = 1."
+            )
+        if not callable(kelvin := self._given["Temperature"]) and kelvin < _COLDEST:
+            yield (
+                f"The law gets a Temperature of {kelvin:g}, and MFront counts that in kelvin. "
+                f'If you mean degrees Celsius, write "{kelvin:g} degC".'
             )
         # A file's own values are often a steel's.
         if kept := [

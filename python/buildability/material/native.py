@@ -34,12 +34,12 @@ def _entry_point() -> Any:
 
 
 class NativeBackend:
-    name = "native"
+    name, creeps = "native", False
     tensor_columns: tuple[int, ...] = ()
 
     def __init__(self, behaviour: Behaviour, threads: int = 1) -> None:
         self.behaviour = behaviour
-        self.threads = threads
+        self.threads, self.symmetric = threads, behaviour.symmetric
         self.warnings = built_in.missed_edit(str(behaviour.name))
         state = state_names(str(behaviour.name))
         self.state_size = len(state)

@@ -75,14 +75,15 @@ def _balance(
 def compress(law: Backend, strains: Floats, confinement: Floats, ages: Floats) -> Floats:
     """The axial stress beyond the confinement, at strains of (steps, points) beyond its own.
 
-    Compression is positive here, as in a laboratory.
+    Compression is positive here, as in a laboratory. `ages` are by point, or by step and point.
     """
-    confining = np.zeros((1, len(ages), 6))
+    ages = np.broadcast_to(ages, strains.shape)
+    confining = np.zeros((1, len(confinement), 6))
     confining[0, :, :3] = -confinement[:, None]
-    settled = drive(law, confining, [], ages).strain[0, :, 2]
+    settled = drive(law, confining, [], ages[0]).strain[0, :, 2]
     targets = np.repeat(confining, len(strains) + 1, axis=0)
-    targets[:, :, 2] = settled - np.vstack([np.zeros(len(ages)), strains])
-    return -drive(law, targets, [2], ages).stress[1:, :, 2] - confinement
+    targets[:, :, 2] = settled - np.vstack([np.zeros(len(confinement)), strains])
+    return -drive(law, targets, [2], np.vstack([ages[0], ages])).stress[1:, :, 2] - confinement
 
 
 def shear(law: Backend, strains: Floats, ages: Floats) -> Floats:

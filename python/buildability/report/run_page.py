@@ -8,7 +8,13 @@ from buildability.report.bonds import bonds_section
 from buildability.report.drawings import figures
 from buildability.report.scene import viewer
 from buildability.results.charts import history_charts
-from buildability.results.result import Result, spoken_layer, spoken_time, spoken_toolpath
+from buildability.results.result import (
+    Result,
+    spoken_backend,
+    spoken_layer,
+    spoken_time,
+    spoken_toolpath,
+)
 
 _CRITERIA = {
     "unstable": "Loss of stability: the stiffness's smallest eigenvalue reaches zero.",
@@ -45,7 +51,7 @@ def run_page(result: Result) -> str:
     mesh = result.mesh
     details = {
         "Versions": page.versions_of(result.summary()),
-        "Backend": result.backend,
+        "Backend": spoken_backend(result.summary()),
         "Mesh": (
             f"{mesh['cells']:,} {mesh['element']} cells, {mesh['nodes']:,} nodes, {mesh['method']}"
         ),

@@ -2,6 +2,7 @@
 
 from buildability.report import page
 from buildability.report.drawings import figures
+from buildability.results.result import spoken_backend
 from buildability.results.study import Study
 
 _MOST_ROWS = 2000
@@ -43,7 +44,7 @@ def study_page(study: Study) -> str:
     summary = next((run.summary for run in study.runs if run.summary), None)
     details = {
         "Versions": summary and page.versions_of(summary),
-        "Backend": summary and summary["backend"],
+        "Backend": summary and spoken_backend(summary),
         "Mesh": summary and f"{summary['mesh']['element']} cells, {summary['mesh']['method']}",
         "Seed": study.findings.get("seed"),
         **study.findings.get("distributions", {}),

@@ -56,10 +56,8 @@ def fingerprint(case: Case) -> dict[str, Any]:
     if source := getattr(case.material, "source", None):
         values[_TAKEN_IN] = mfront.digest(source)
     # Only if edited, so that a later release's own changes to the file do not stop a resume.
-    if isinstance(case.material, BuiltInLaw) and built_in.is_edited(
-        name := case.material.behaviour
-    ):
-        values[built_in.source(name).name] = built_in.digest(name)
+    if isinstance(mix := case.material, BuiltInLaw) and built_in.is_edited(mix.behaviour):
+        values[f"{mix.behaviour}.mfront"] = built_in.digest(mix.behaviour)
     return values
 
 

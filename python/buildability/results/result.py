@@ -1,6 +1,6 @@
 """The result of one simulated print."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -73,6 +73,7 @@ class Result:
     sinking: float | None = None  # the most that the top lies below the nozzle's planned level
     weak_spot: dict[str, Any] | None = None  # its kind and place, and what helps there
     assumptions: tuple[str, ...] = ()  # the mix's
+    behaviour: str | None = None  # the file of the law, if MGIS ran it
 
     @property
     def stands(self) -> bool:
@@ -175,3 +176,10 @@ def spoken_bonds(bonds: dict[str, Any]) -> str:
     )
     nearly = "; some nearly touch" if bonds["nearly_touching"] else ""
     return f"in layer {bonds['layer']}, {bonded}{nearly}"
+
+
+def spoken_backend(summary: Mapping[str, Any]) -> str:
+    if summary["backend"] == "native":
+        return "the C++ twin of the MFront law (native), without MGIS"
+    file = summary.get("behaviour")
+    return f"MFront through MGIS{f', with {file}' if file else ''}"

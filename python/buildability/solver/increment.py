@@ -126,7 +126,7 @@ class Increment:
         """The residual's derivative, nearly. None if that is singular, or past a crossing."""
         system, moduli = self.system, self._tangent(trial)
         coordinates = self._base + self.ahead * system.at_dofs(trial.unknowns)
-        if self.law.behaviour.symmetric:
+        if not system.body.total(int(not self.law.symmetric)):
             stress = trial.update.stress
             tangent = Tangent(system, coordinates, moduli, stress, self._chi, self._springs)
             return tangent.factorise(self.ahead)

@@ -13,6 +13,7 @@ from buildability.results.charts import Chart, Series
 
 COLUMNS = ("test", "age (s)", "confinement (Pa)", "strain", "stress (Pa)")
 _STEPS = 200
+_STRAIN_RATE = 0.2 / 60  # about 30 mm/min on a cylinder 140 mm high
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class ElementTests:
     confinement: float
     strain: Floats
     stress: dict[str, Floats]  # by test: (strains, ages)
+    warnings: tuple[str, ...]
 
     def rows(self) -> Iterator[tuple[str, float, float, float, float]]:
         for test, curves in self.stress.items():
@@ -56,9 +58,16 @@ def run_element_tests(
     law = open_backend(case.material.as_behaviour(), case.solver.backend)
     strain, age = np.linspace(0, largest_strain, _STEPS + 1), np.array(ages, dtype=float)
     strains = np.tile(strain[:, None], len(ages))
+    # At once, a law that creeps would show its elasticity and nothing else.
+    times = age + law.creeps * strains / _STRAIN_RATE
     stress = {
-        "uniaxial": compress(law, strains, np.zeros(len(ages)), age),
-        "triaxial": compress(law, strains, np.full(len(ages), confinement), age),
-        "shear": shear(law, strains, age),
+        "uniaxial": compress(law, strains, np.zeros(len(ages)), times),
+        "triaxial": compress(law, strains, np.full(len(ages), confinement), times),
+        "shear": shear(law, strains, times),
     }
-    return ElementTests(law.name, ages, confinement, strain, stress)
+    pace = (
+        f"This law creeps, so each test runs at a strain rate of {6000 * _STRAIN_RATE:g} % a "
+        "minute, and the mix ages during it."
+    )
+    warnings = (*law.warnings, *[pace] * law.creeps)
+    return ElementTests(law.name, ages, confinement, strain, stress, warnings)
