@@ -26,6 +26,9 @@ template <class Law> struct HostStep {
 
   Moduli<double> moduli() const { return Law::moduli(properties, point.age); }
 
+  // Our laws have no tensor in their state.
+  void turnState(const double *) {}
+
   bool integrate(bool withTangent) {
     double change[6];
     std::copy(point.stress, point.stress + 6, change);

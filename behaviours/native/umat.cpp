@@ -1,23 +1,32 @@
 // The laws as an Abaqus/Standard UMAT, which CalculiX calls too.
 // PROPS and STATEV are the behaviour's properties and state. NPROPS picks the law.
 #include "host_step.hpp"
+#ifdef BUILDABILITY_USER_LAW
+#include "user_law.hpp"
+#endif
 
 #include <cstddef>
 #include <cstdio>
 #include <cstdlib>
 #include <initializer_list>
 
-#ifdef _WIN32
-#define BUILDABILITY_UMAT __declspec(dllexport) void umat
-#else
-#define BUILDABILITY_UMAT __attribute__((visibility("default"))) void umat_
+// Abaqus's own header gives the name that its Fortran calls, and other hosts have none.
+#ifdef __has_include
+#if __has_include(<omi_for_c.h>)
+#include <omi_for_c.h>
+#endif
+#endif
+#if !defined(FOR_NAME) && defined(_WIN32)
+#define FOR_NAME(lower, upper) __declspec(dllexport) lower
+#elif !defined(FOR_NAME)
+#define FOR_NAME(lower, upper) __attribute__((visibility("default"))) lower##_
 #endif
 
 namespace {
 
 struct Increment {
   double *stress, *state, *tangent, *elasticEnergy, *dissipation;
-  const double *startStrain, *strain, *deformation, *properties;
+  const double *startStrain, *strain, *rotation, *deformation, *properties;
   double time;
   int size, stateCount, step;
   bool isCalculix, isLarge; // the second is Abaqus's NLGEOM
@@ -94,6 +103,7 @@ template <class Law> bool advance(const Increment &increment, const char *const 
   }
 
   HostStep<Law> step(increment.properties, names, increment.state, increment.time);
+  step.turnState(increment.rotation);
   Point<double> &point = step.point;
   // CalculiX 2.20 takes the strain at which an element is added off its first increment as well.
   const bool isNewborn =
@@ -123,6 +133,11 @@ template <class Law> bool advance(const Increment &increment, const char *const 
 }
 
 bool advanceAnyLaw(const Increment &increment, int count) {
+#ifdef BUILDABILITY_USER_LAW
+  constexpr int expected = buildability::UserLaw::propertyCount;
+  if (count != expected) stop("NPROPS must be", expected);
+  return advance<buildability::UserLaw>(increment, nullptr);
+#endif
   switch (count) {
 #define ROW(Law, properties, state)                                                                \
   case buildability::Law::propertyCount: return advance<buildability::Law>(increment, nullptr);    \
@@ -138,23 +153,24 @@ bool advanceAnyLaw(const Increment &increment, int count) {
 } // namespace
 
 // Abaqus's 37 arguments and the length of CMNAME. Those without a name are not used.
-extern "C" BUILDABILITY_UMAT(
+// From 2024 on, Abaqus finds the routine by the text of the next line, so keep that as it is.
+extern "C" void FOR_NAME(umat, UMAT)(
     double *stress, double *statev, double *ddsdde, double *sse, double *spd, double * /* scd */,
     double * /* rpl */, double * /* ddsddt */, double * /* drplde */, double * /* drpldt */,
     const double *stran, const double *dstran, const double * /* time */, const double *dtime,
     const double * /* temp */, const double * /* dtemp */, const double * /* predef */,
     const double * /* dpred */, const char * /* cmname */, const int *ndi, const int * /* nshr */,
     const int *ntens, const int *nstatv, const double *props, const int *nprops,
-    const double * /* coords */, const double * /* drot */, double *pnewdt,
-    const double * /* celent */, const double * /* dfgrd0 */, const double *dfgrd1,
-    const int * /* noel */, const int * /* npt */, const int * /* layer */, const int * /* kspt */,
-    const int *jstep, const int * /* kinc */, std::size_t /* cmname_length */) noexcept {
+    const double * /* coords */, const double *drot, double *pnewdt, const double * /* celent */,
+    const double * /* dfgrd0 */, const double *dfgrd1, const int * /* noel */,
+    const int * /* npt */, const int * /* layer */, const int * /* kspt */, const int *jstep,
+    const int * /* kinc */, std::size_t /* cmname_length */) noexcept {
   if (*ndi != 3) stop("plane stress, shells and beams are not supported: NDI must be 3, not", *ndi);
   if (*ntens != 6 && *ntens != 4) stop("NTENS must be 6 or 4, not", *ntens);
   const bool isCalculix = *pnewdt < 0, isLarge = !isCalculix && jstep[2] == 1;
   bool converged = false;
   try {
-    converged = advanceAnyLaw({stress, statev, ddsdde, sse, spd, stran, dstran, dfgrd1, props,
+    converged = advanceAnyLaw({stress, statev, ddsdde, sse, spd, stran, dstran, drot, dfgrd1, props,
                                *dtime, *ntens, *nstatv, jstep[0], isCalculix, isLarge},
                               *nprops);
   } catch (const std::exception &error) {

@@ -80,10 +80,10 @@ def tune_process() -> None:
             ctypes.CDLL(None).mallopt(option, 1 << 28)
 
 
-def find_program(name: str, home: str | None = None) -> str | None:
+def find_program(name: str, home: str | None = None, prefers_own: bool = False) -> str | None:
     """On the PATH, under `home`, or in this Python's environment, which need not be activated."""
     folders = [os.environ.get("PATH", ""), *(f"{each}/bin" for each in (home, sys.prefix) if each)]
-    return shutil.which(name, path=os.pathsep.join(folders))
+    return shutil.which(name, path=os.pathsep.join(folders[::-1] if prefers_own else folders))
 
 
 def cache_folder() -> Path:

@@ -74,12 +74,11 @@ def export(
     """Write the case as another code's input deck, or as its material block."""
     case = read_case(path, settings, mix)
 
-    from buildability.export.constants import UNITS
     from buildability.export.hosts import export_case
 
     folder = output_folder(out, path, to.lower())
     files, advice, warnings = export_case(case, to, folder)
-    answer(False, {"warnings": warnings}, f"{', '.join(files)}\n{UNITS}\n{advice}", folder)
+    answer(False, {"warnings": warnings}, f"{', '.join(files)}\n{advice}", folder)
 
 
 def calibrate(

@@ -1,42 +1,25 @@
 """Code_Aster's files: a block for the user's own study, and a whole staged one."""
 
-import textwrap
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from buildability.arrays import Integers
-from buildability.export.constants import UNITS, Constants
+from buildability.export import aster_law
+from buildability.export.constants import Constants
 from buildability.export.med import med_file
 from buildability.export.stages import equations, stages
 from buildability.geometry.mesh import PrintMesh
-from buildability.toolpath.schedule import Schedule
 
 _AXES = ("DX", "DY", "DZ")
-_STABILITY = """\
-# The least eigenvalues of the whole tangent, negated. One turns positive at the collapse.
-stability = _F(RIGI_GEOM="NON", NMAX_CHAR_CRIT=3, PREC_INSTAB=1e-12)"""
-# On the symmetric part alone, the iterations stall long before the collapse.
-_NO_STABILITY = """\
-# CRIT_STAB refuses this law's unsymmetric tangent, so there are no critical values.
-stability = None"""
-
-
-def how_to_read(limit: float) -> str:
-    return (
-        "The collapse is the first layer in which study.mess shows a critical value that is "
-        "positive, the study stops for want of equilibrium, or study.resu shows a sideways "
-        f"movement of {1e3 * limit:.3g} mm. Finishing proves nothing: a print can swing far aside "
-        "between two instants, and be stable there."
-    )
 
 
 def study(
     mesh: PrintMesh, constants: Constants, increments: int, limit: float
 ) -> dict[str, str | bytes]:
     """The mesh must have one layer to a cell."""
-    name, source = constants.mfront()
+    law = aster_law.of(constants, mesh.schedule)
     births, staged = mesh.births, stages(mesh)
     cells = {_group(s.layer): np.flatnonzero(mesh.first_layer == s.layer) for s in staged}
     bed = np.flatnonzero(mesh.on_bed)
@@ -55,21 +38,22 @@ def study(
     ]
     ties, tied = _ties(mesh)
     commands = [
-        *(f"# {line}" for line in textwrap.wrap(how_to_read(limit), 96)),
+        "# A print, layer by layer. The study ends by printing its verdict.",
         'DEBUT(LANG="EN")\n',
-        _material(constants, name),
+        law.commands,
         "# Times are in s. A layer's age counts from its start. Its weight is in N/m^3.",
         f"LAYERS = [\n{''.join(f'    {layer!r},\n' for layer in layers)}]",
         f"INCREMENTS = {increments}",
+        f"SIDEWAYS_LIMIT = {limit!r}",
         f"# The bonds that each layer makes: nodes, their shares and directions.\n{ties}\n",
         Path(__file__).with_name("staged.comm").read_text(),
     ]
     return {
-        "study.export": _export_file(name),
+        "study.export": _export_file(law),
         "study.comm": "\n".join(commands),
         "mesh.med": med_file(mesh.nodes, mesh.cells, nodes | tied, cells),
-        "material.comm": _material(constants, name) + _ages(mesh.schedule),
-        f"{name}.mfront": source,
+        "material.comm": law.commands + law.for_own_study,
+        **law.files,
     }
 
 
@@ -89,57 +73,9 @@ def _ties(mesh: PrintMesh) -> tuple[str, dict[str, Integers]]:
     return f"TIES = {{\n{''.join(entries)}}}", groups
 
 
-def _material(constants: Constants, name: str) -> str:
-    values = constants.values
-    coefficients = "".join(f"    {value!r},  # {key}\n" for key, value in values.items())
-    symmetry = "" if constants.symmetric else ', SYME_MATR_TANG="NON"'
-    elastic = f"E={values['YoungModulus']!r}, NU={values['PoissonRatio']!r}"
-    return f"""\
-# Case: {constants.title}
-# {UNITS}
-# Give {name}.mfront to the study as logical unit 38.
-law = CREA_LIB_MFRONT(NOM_COMPOR="{name}", UNITE_MFRONT=38)
-
-constants = (
-{coefficients})
-elastic = _F({elastic}, RHO={constants.density!r})
-concrete = DEFI_MATERIAU(ELAS=elastic, MFRONT=_F(LISTE_COEF=constants))
-
-# Pass these to STAT_NON_LINE as COMPORTEMENT and CRIT_STAB. Under PETIT, nothing buckles.
-behaviour = _F(RELATION="MFRONT", COMPOR_MFRONT=law, DEFORMATION="GDEF_LOG"{symmetry})
-{_STABILITY if constants.symmetric else _NO_STABILITY}
-"""
-
-
-def _ages(schedule: Schedule) -> str:
-    births = textwrap.fill(", ".join(f"{birth:.10g}" for birth in schedule.births) + ",", 92)
-    return f'''
-# Instants are seconds, and age all that the model holds. So `concrete` is for a model that grows
-# with the print, as in study.comm: in a whole print, it would make the top as old as the base.
-births = (
-{textwrap.indent(births, "    ")}
-)
-
-
-def layers_by_age(count):
-    """AFFE of AFFE_MATERIAU for the groups LAYER1 to this one, as the last is laid.
-
-    Load that model within a second, so that it ages no further.
-    """
-    return [
-        _F(
-            GROUP_MA="LAYER%d" % number,
-            MATER=DEFI_MATERIAU(
-                ELAS=elastic,
-                MFRONT=_F(LISTE_COEF=(*constants[:-1], constants[-1] + births[count - 1] - birth)),
-            ),
-        )
-        for number, birth in enumerate(births[:count], 1)
-    ]
-'''
-
-
-def _export_file(name: str) -> str:
+def _export_file(law: aster_law.Law) -> str:
+    own, *others = law.files
+    copied = "".join(f"F nom {name} D 0\n" for name in others)
     return f"""\
 P actions make_etude
 P time_limit 86400
@@ -148,7 +84,8 @@ P ncpus 1
 P mpi_nbcpu 1
 F comm study.comm D 1
 F mmed mesh.med D 20
-F libr {name}.mfront D 38
+F libr {own} D 38
+{copied}F libr verdict.txt R 81
 F mess study.mess R 6
 F resu study.resu R 8
 F rmed study.rmed R 80

@@ -4,14 +4,12 @@ import unicodedata
 from dataclasses import dataclass
 
 from buildability.ageing import Linear
-from buildability.case.fields import Refusal
 from buildability.case.load import Case
 from buildability.case.materials import UserLaw, property_name
 from buildability.export.curves import Curves, Factor
+from buildability.export.user_law import OwnLaw
 from buildability.material import built_in
 from buildability.material.native import state_names
-
-UNITS = "Units: m, kg, s and Pa. Angles are in degrees, and ageing rates are per second."
 
 
 @dataclass(frozen=True)
@@ -23,16 +21,20 @@ class Constants:
     density: float
     symmetric: bool
     curves: Curves | None
+    own_law: OwnLaw | None = None
 
     @classmethod
     def of(cls, case: Case) -> "Constants":
         mix = case.material
         if isinstance(mix, UserLaw):
-            raise Refusal(
-                "material.law",
-                "only the built-in laws are exported; build your own behaviour for the host "
-                "with `mfront --obuild --interface=...`",
-            )
+            law = OwnLaw.of(mix)
+            known = law.described
+            fresh = {
+                name: float(value(0.0) if callable(value) else value)
+                for name, value in (known.properties | known.externals).items()
+            }
+            state, title = (*known.state, "Age"), _inert(case.title)
+            return cls(title, known.name, fresh, state, mix.density, law.symmetric, None, law)
         factors = {
             property_name(key): Factor.of(curve)
             for key, curve in mix.curves().items()
@@ -52,6 +54,16 @@ class Constants:
             behaviour.symmetric,
             Curves(factors) if factors else None,
         )
+
+    @property
+    def units(self) -> str:
+        rest = "Angles are in degrees, and ageing rates are per second."
+        return f"Units: m, kg, s and Pa. {'Temperatures are in K.' if self.own_law else rest}"
+
+    @property
+    def twin_warnings(self) -> tuple[str, ...]:
+        """For a host that takes a built-in law as its C++ twin."""
+        return () if self.own_law else tuple(built_in.missed_edit(self.behaviour))
 
     @property
     def for_our_libraries(self) -> dict[str, float]:

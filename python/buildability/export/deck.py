@@ -6,7 +6,7 @@ from itertools import batched
 
 import numpy as np
 
-from buildability.export.constants import UNITS, Constants, number
+from buildability.export.constants import Constants, number
 from buildability.export.seed import SIZE, Seeded
 from buildability.export.stages import Stage, equations, stages
 from buildability.geometry.mesh import PrintMesh, hexahedron_order
@@ -37,8 +37,9 @@ def material_block(constants: Constants, host: str) -> str:
     if host == "calculix":
         state += ("the step in which it is born, or zero",)
     lines = [
-        f"** {constants.behaviour}. {UNITS}",
+        f"** {constants.behaviour}. {constants.units}",
         *(f"** Constant {index}: {name}" for index, name in enumerate(values, 1)),
+        *["** These are the values at deposition. umat.cpp ages them."] * bool(constants.own_law),
         *(
             f"** The curves in {file if host == 'calculix' else 'umat.cpp'} age these constants."
             for file in constants.curve_files
@@ -64,7 +65,7 @@ def staged_deck(
     layers = [stage.layer for stage in staged]
     lines = [
         f"** Case: {constants.title}",
-        f"** {UNITS}",
+        f"** {constants.units}",
         *(f"** {line}" for line in textwrap.wrap(f"{how_to_read(host, limit)} {seeded.words}", 90)),
         f"** Limit of sideways movement: {number(limit)}",
         "*HEADING",
@@ -149,9 +150,10 @@ def _births(mesh: PrintMesh, staged: list[Stage], state_size: int) -> Iterator[s
     yield "*INITIAL CONDITIONS, TYPE=SOLUTION"
     step, points = 1, 8 if mesh.cells.shape[1] == 8 else 27
     for stage in staged:
-        state = f"{'0, ' * state_size}{step}"
+        state = [0] * state_size + [step]
         for cell in np.flatnonzero(mesh.first_layer == stage.layer).tolist():
-            yield from (f"{cell + 1}, {point + 1}, {state}" for point in range(points))
+            for point in range(points):
+                yield from _rows([cell + 1, point + 1, *state])
         step += 1 + (stage.pause > 0)
 
 

@@ -6,15 +6,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from buildability import machine
-from buildability.case.fields import plain_word
+from buildability.case.fields import Refusal, plain_word
 from buildability.case.load import Case, blaming
 from buildability.errors import InputError
-from buildability.export.constants import UNITS, Constants, number
+from buildability.export.constants import Constants, number
 from buildability.export.curves import Curves
+from buildability.export.user_law import OwnLaw, compiled_umat
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import PrintMesh
 from buildability.solver.history import Limits
+
+_CALCULIX_CONSTANTS = 21
+_NEEDS_TFEL = (
+    "\nlibBehaviour.so is your law, and needs this machine's TFEL. For another machine, build it "
+    "there: mfront --obuild --interface=generic YOUR-LAW.mfront"
+)
 
 
 class Export(NamedTuple):
@@ -28,7 +35,11 @@ def export_case(case: Case, host: str, folder: Path) -> Export:
     if writer is None:
         raise InputError(f'--to: "{host}" is not known; one of: {", ".join(_HOSTS)}')
     with blaming(case.path):
-        export = writer(case, Constants.of(case))
+        export = writer(case, constants := Constants.of(case))
+    doubts = constants.own_law.warnings if constants.own_law else ()
+    export = Export(
+        export.files, f"{constants.units}\n{export.advice}", (*doubts, *export.warnings)
+    )
     output = OutputFolder(folder)
     output.claim(export.files)
     with output.writing() as staging:
@@ -37,9 +48,11 @@ def export_case(case: Case, host: str, folder: Path) -> Export:
     return export
 
 
-def umat_source(curves: Curves | None = None) -> str:
+def umat_source(curves: Curves | None = None, own_law: OwnLaw | None = None) -> str:
     """The UMAT with its headers written into it, for `abaqus user=`."""
     folder, seen = machine.data_folder("behaviours") / "native", set()
+    if not own_law:
+        seen.add("user_law.hpp")
 
     def inline(name: str) -> str:
         if name in seen:
@@ -53,7 +66,7 @@ def umat_source(curves: Curves | None = None) -> str:
         lines = "".join(f' \\\n  "{line}\\n"' for line in curves.text.splitlines())
         head += f'#define BUILDABILITY_CURVES_FILE "{curves.file}"\n'
         head += f"#define BUILDABILITY_CURVES_TEXT{lines}\n"
-    return head + inline("umat.cpp")
+    return head + (own_law.definitions() if own_law else "") + inline("umat.cpp")
 
 
 def _layered_mesh(case: Case) -> tuple[PrintMesh, tuple[str, ...]]:
@@ -82,19 +95,24 @@ def _staged(case: Case, constants: Constants, host: str, extra: Export) -> Expor
         "material.inp": material_block(constants, host),
     }
     advice = f"{extra.advice}\n{how_to_read(host, limit)} {bent.words}"
-    return Export(extra.files | files, advice, (*warnings, *bent.warnings))
+    return Export(
+        extra.files | files, advice, (*constants.twin_warnings, *warnings, *bent.warnings)
+    )
 
 
 def _abaqus(case: Case, constants: Constants) -> Export:
+    law = constants.own_law
+    prefix = "LD_LIBRARY_PATH=$PWD " if law else ""
     advice = (
-        "In that folder, run: abaqus job=model user=umat.cpp\n"
+        f"In that folder, run: {prefix}abaqus job=model user=umat.cpp\n"
         "This has not been run in Abaqus, and nor has abaqus_v6.env, which links it with g++."
     )
     files: dict[str, str | bytes] = {
-        "umat.cpp": umat_source(constants.curves),
+        "umat.cpp": umat_source(constants.curves, law),
         "abaqus_v6.env": _template("abaqus_v6.env"),
+        **(law.libraries if law else {}),
     }
-    return _staged(case, constants, "abaqus", Export(files, advice))
+    return _staged(case, constants, "abaqus", Export(files, advice + _NEEDS_TFEL * bool(law)))
 
 
 def _calculix(case: Case, constants: Constants) -> Export:
@@ -109,6 +127,16 @@ def _calculix(case: Case, constants: Constants) -> Export:
         "collapse.py": _template("collapse.py"),
         **constants.curve_files,
     }
+    if law := constants.own_law:
+        if (count := len(constants.values)) > _CALCULIX_CONSTANTS:
+            raise Refusal(
+                "material.properties",
+                f"CalculiX takes {_CALCULIX_CONSTANTS} constants, and this law has {count}; make "
+                "some of them a @Parameter",
+            )
+        source = umat_source(own_law=law)
+        files |= {library.name: compiled_umat(source), "umat.cpp": source, **law.libraries}
+        advice += _NEEDS_TFEL
     return _staged(case, constants, "calculix", Export(files, advice))
 
 
@@ -126,22 +154,28 @@ def _code_aster(case: Case, constants: Constants) -> Export:
     if not constants.symmetric:
         bent = seeded(case, mesh)
         caution = (
-            "Code_Aster gives no critical values where the dilatancy angle is below the friction "
-            "angle. The mesh is bent a little, so that the print can fall all the same."
+            "Code_Aster gives no critical values for an unsymmetric tangent, as with a dilatancy "
+            "angle below the friction angle. The mesh is bent a little, so that the print can "
+            "fall all the same."
         )
         mesh, warnings = bent.mesh, (*warnings, caution, *bent.warnings)
     files = aster.study(mesh, constants, _increments(case), limit)
     advice = (
         "In that folder, run: run_aster study.export\n"
-        "With conda's Code_Aster, first set TFELHOME to its environment.\n"
-        "For a study of your own, take material.comm.\n"
-        f"{aster.how_to_read(limit)}"
+        "The study ends by printing its verdict, and writes it to verdict.txt.\n"
+        "For a study of your own, take material.comm."
     )
-    return Export(files, advice, warnings)
+    return Export(files, advice + _NEEDS_TFEL * ("libBehaviour.so" in files), warnings)
 
 
 def _opengeosys(_: Case, constants: Constants) -> Export:
     library, values = machine.library_path("BuildabilityNative"), constants.for_our_libraries
+    needed: dict[str, str | bytes] = {library.name: library.read_bytes(), **constants.curve_files}
+    if law := constants.own_law:
+        law.refuse_ageing("OpenGeoSys", law.described.properties)
+        law.refuse_initial_state("OpenGeoSys")
+        values = {name: values[name] for name in law.described.properties}
+        needed = {**law.libraries, **law.parameter_file}
     properties = "".join(
         f'    <material_property name="{name}" parameter="{name}"/>\n' for name in values
     )
@@ -152,25 +186,26 @@ def _opengeosys(_: Case, constants: Constants) -> Export:
     )
     block = f"""\
 <!-- Case: {constants.title} -->
-<!-- {UNITS} -->
+<!-- {constants.units} -->
 <!-- The solid's density is {number(constants.density)}. -->
 
 <!-- Into the process: -->
 <constitutive_relation>
   <type>MFront</type>
   <behaviour>{constants.behaviour}{"WithCurves" if constants.curves else ""}</behaviour>
-  <library path_is_relative_to_prj_file="true">{library.name}</library>
+  <library path_is_relative_to_prj_file="true">{next(iter(needed))}</library>
   <material_properties>
 {properties}  </material_properties>
 </constitutive_relation>
 
 <!-- Into the parameters: -->
 {parameters}"""
-    needed: dict[str, str | bytes] = {library.name: library.read_bytes(), **constants.curve_files}
     advice = (
         f"Paste material.xml into your project file, and keep {' and '.join(needed)} beside that."
     )
-    return Export({"material.xml": block} | needed, advice)
+    if law:
+        advice += f" Run ogs in that folder. It sets the law's temperature itself.{_NEEDS_TFEL}"
+    return Export({"material.xml": block} | needed, advice, constants.twin_warnings)
 
 
 _HOSTS: dict[str, Callable[[Case, Constants], Export]] = {

@@ -17,6 +17,10 @@ def sources() -> list[Path]:
     return sorted(machine.data_folder("behaviours").glob("*.mfront"))
 
 
+def mtest_files(name: str) -> list[Path]:
+    return sorted((machine.data_folder("behaviours") / "mtest" / name).glob("*.mtest"))
+
+
 def mirror_list() -> Path:
     """A line for each law: the digest of the file that its C++ twin was checked against."""
     return machine.data_folder("behaviours") / "native" / "mirrored.txt"

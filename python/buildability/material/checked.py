@@ -2,11 +2,15 @@
 
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.material.interface import Backend, IntegrationFailure, Update
+from buildability.material.interface import IntegrationFailure, Update
+
+if TYPE_CHECKING:
+    from buildability.material.mgis import MgisBackend
 
 # A nudge is this share of the point's elastic strain, and well above the 1e-8 at which
 # MFront's local iterations stop by default.
@@ -27,10 +31,10 @@ class Checked:
     take its place.
     """
 
-    def __init__(self, law: Backend) -> None:
+    def __init__(self, law: "MgisBackend") -> None:
         self._law, self.name, self.behaviour = law, law.name, law.behaviour
         self.state_size, self.hardening_column = law.state_size, law.hardening_column
-        self.tensor_columns = law.tensor_columns
+        self.tensor_columns, self.describe = law.tensor_columns, law.describe
         self.warnings = [*law.warnings, *self._doubts_on_ageing()]
         self._is_trusted = self.symmetric = True
         self.creeps = any(map(self._relaxes, _PROBED_STRAINS))
@@ -63,6 +67,16 @@ class Checked:
         update = step(strain_increment, with_tangent=False)
         tangent = self._differences(step, strain_increment, update.stress)
         return self._watched(update._replace(tangent=tangent))
+
+    def try_out(self) -> Floats:
+        """Finds without a print what a print would warn of. Returns the fresh elastic tangent."""
+        rest, state, now = np.zeros((1, 6)), np.zeros((1, self.state_size)), np.zeros(1)
+        for strain in _PROBED_STRAINS:
+            with suppress(IntegrationFailure):
+                self.integrate(rest, state, strain * (_SQUEEZE + _ASKEW), now, now + 1)
+        tangent = self.integrate(rest, state, 1e-7 * _SQUEEZE, now, now).tangent
+        assert tangent is not None
+        return tangent[0]
 
     def _watched(self, update: Update) -> Update:
         assert update.tangent is not None

@@ -110,6 +110,7 @@ def _build(mfront: str, sources: Sequence[Path], folder: Path) -> Path:
     programs = Path(mfront).resolve().parent
     environment = {
         "PATH": f"{programs}{os.pathsep}{os.environ.get('PATH', '')}",
+        "MAKEFLAGS": f"-j{machine.thread_count()}",
         # So that the behaviour finds a material law's library beside its own.
         "LDFLAGS": f"{os.environ.get('LDFLAGS', '')} -Wl,-rpath,'$$ORIGIN'",
     }

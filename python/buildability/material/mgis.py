@@ -12,10 +12,12 @@ import numpy as np
 from buildability.arrays import Floats, Integers, runs
 from buildability.errors import InputError
 from buildability.material.complaint import Side, complaint
+from buildability.material.description import Description
 from buildability.material.interface import HARDENING, Behaviour, IntegrationFailure, Update
 from buildability.material.mgis_values import Values
 
 _3D = mb.Hypothesis.Tridimensional
+_COMPONENTS = ("11", "22", "33", *(f"{pair}, times the root of 2" for pair in (12, 13, 23)))
 _HARDENING_NAMES = (HARDENING, "EquivalentPlasticStrain", "EquivalentPlasticStrain[0]")
 # Waking the threads takes as long as integrating so many.
 _FEW_POINTS = 500
@@ -71,6 +73,21 @@ class MgisBackend:
         for side in (manager.s0, manager.s1):
             self._values.set_fresh_properties(side)
         return manager
+
+    def describe(self) -> Description:
+        law, (properties, externals, parameters) = self._law, self._values.described()
+        lists = {"d": law.params, "i": law.iparams, "u": law.usparams}
+        kinds = {name: kind for kind, names in lists.items() for name in names}
+        sizes = [(each.name, mb.getVariableSize(each, _3D)) for each in law.isvs]
+        state = tuple(
+            name if size == 1 else f"{name} {component}"
+            for name, size in [*sizes, ("Strain since birth", 6)]
+            for component in _COMPONENTS[:size]
+        )
+        values = properties, externals, parameters, kinds
+        return Description(
+            self._library, law.behaviour, *values, state, self._initial, self.tensor_columns
+        )
 
     def _check_kind(self) -> None:
         law = self._law

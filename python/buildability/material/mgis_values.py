@@ -124,6 +124,17 @@ class Values:
             state[columns[name]][:3] = value
         return state
 
+    def described(self) -> tuple[dict[str, float | Curve], ...]:
+        """The properties, the external variables, and the parameters that are not the file's."""
+        lists = [[each.name for each in variables] for variables in (self._law.mps, self._law.esvs)]
+        given = [{name: self._given[name] for name in names} for names in lists]
+        changed = {
+            name: value if callable(value) else kind(value)
+            for name, (default, _, kind) in self._parameters.items()
+            if (value := self._given.get(name, default)) != default
+        }
+        return *given, changed
+
     def set_parameters(self, age: float) -> None:
         """All of them, since they belong to the library, which another case may have used."""
         for name, (default, setter, kind) in self._parameters.items():

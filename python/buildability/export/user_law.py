@@ -1,0 +1,155 @@
+"""A user's own MFront law, as the hosts take it."""
+
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from buildability import machine
+from buildability.ageing import Curve, Exponential, Linear, Saturating, Table
+from buildability.case.fields import Refusal
+from buildability.case.materials import UserLaw
+from buildability.errors import AnalysisError
+from buildability.files.text import read_text
+from buildability.material import mfront
+from buildability.material.backends import open_backend
+from buildability.material.checked import Checked
+from buildability.material.description import Description
+
+
+@dataclass(frozen=True)
+class OwnLaw:
+    described: Description
+    source: Path | None
+    young: float  # this and the next are of the fresh mix, by its tangent at rest
+    poisson: float
+    symmetric: bool
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, mix: UserLaw) -> "OwnLaw":
+        law = open_backend(mix.as_behaviour())
+        assert isinstance(law, Checked)
+        tangent = law.try_out()
+        lame, shear = tangent[0, 1], tangent[3, 3] / 2
+        poisson = float(lame / (2 * (lame + shear)))
+        described = law.describe()
+        for name, value in described.parameters.items():
+            if callable(value):
+                raise Refusal(
+                    f"material.properties.{name}",
+                    "no other code can age a @Parameter; make it a @MaterialProperty",
+                )
+        young = float(2 * shear * (1 + poisson))
+        return cls(described, mix.source, young, poisson, law.symmetric, tuple(law.warnings))
+
+    @property
+    def libraries(self) -> dict[str, bytes]:
+        """The behaviour's comes first. The others are of material laws that it calls."""
+        own = self.described.library
+        others = mfront.compiled_libraries(self.source) if self.source else []
+        named = {"libBehaviour.so": own} | {each.name: each for each in others if each != own}
+        return {name: path.read_bytes() for name, path in named.items()}
+
+    @property
+    def lone_source(self) -> str | None:
+        """The file, if it compiles by itself to the library that Code_Aster looks for."""
+        if not self.source or self.described.library.name != "libBehaviour.so":
+            return None
+        return None if mfront.files_taken_in(self.source) else read_text(self.source, 5)
+
+    @property
+    def parameter_file(self) -> dict[str, str]:
+        """MFront reads it from the folder in which a host runs."""
+        lines = "".join(f"{name} {value!r}\n" for name, value in self.described.parameters.items())
+        return {f"{self.described.name}-parameters.txt": lines} if lines else {}
+
+    def refuse_initial_state(self, host: str) -> None:
+        if self.described.initial_state.any():
+            raise Refusal(
+                "material.initial_state",
+                f"the export to {host} starts every state variable from zero; let the law add "
+                "the initial value itself",
+            )
+
+    def refuse_ageing(self, host: str, values: dict[str, Any]) -> None:
+        for name in (name for name, value in values.items() if callable(value)):
+            raise Refusal(
+                f"material.properties.{name}",
+                f"the export to {host} cannot age this value; let the law age it, with the age "
+                "as a state variable",
+            )
+
+    def definitions(self) -> str:
+        """What user_law.hpp needs. Its only words are names in the library."""
+        law = self.described
+        values = [*law.properties.values(), *law.externals.values()]
+        ageing = "".join(
+            f"  values[{index}] += {_gain(value)};\n"
+            for index, value in enumerate(values)
+            if callable(value)
+        )
+        parameters = "".join(
+            f"    {{'{law.parameter_kinds[name]}', \"{name}\", {value!r}}},\n"
+            for name, value in law.parameters.items()
+        )
+        return f"""\
+#include <cmath>
+#include <vector>
+#define BUILDABILITY_USER_LAW
+namespace buildability {{
+namespace user {{
+const char *const library = "libBehaviour.so", *const behaviour = "{law.name}";
+constexpr int propertyCount = {len(law.properties)}, externalCount = {len(law.externals)};
+constexpr int variableCount = {len(law.initial_state)};
+const double initialState[] = {{{_listed([*law.initial_state, 0])}}};
+const int tensors[] = {{{", ".join(map(str, law.tensor_columns))}}};
+const double young = {self.young!r}, poisson = {self.poisson!r};
+struct Parameter {{ char kind; const char *name; double value; }};
+const std::vector<Parameter> parameters = {{
+{parameters}}};
+// What each value has gained since deposition.
+inline void addAgeing(double age, double *values) {{
+  const auto ramp = [age](double a, double b) {{ return std::fmin(std::fmax(age, a), b) - a; }};
+  static_cast<void>(ramp), static_cast<void>(values);
+{ageing}}}
+}}
+}}
+"""
+
+
+def _listed(numbers: Any) -> str:
+    return ", ".join(repr(float(each)) for each in numbers)
+
+
+def _gain(curve: Curve) -> str:
+    match curve:
+        case Linear(_, rate):
+            return f"{rate!r} * age"
+        case Exponential(initial, growth):
+            return f"{initial!r} * std::expm1({growth!r} * age)"
+        case Saturating(initial, final, time):
+            return f"{initial - final!r} * std::expm1(-age / {time!r})"
+        case Table(ages, _):
+            knots = np.unique(np.maximum([0, *ages], 0))
+            slopes = (np.diff(curve(knots)) / np.diff(knots)).tolist()
+            spans = (_listed(knots[index : index + 2]) for index in range(len(slopes)))
+            return " + ".join(["0", *(f"{s!r} * ramp({span})" for s, span in zip(slopes, spans))])
+
+
+def compiled_umat(source: str) -> bytes:
+    """With the compiler that MFront used, since both libraries end up in one process."""
+    compiler = machine.find_program("c++", os.environ.get("TFELHOME"), prefers_own=True)
+    if compiler is None:
+        raise AnalysisError("exporting your own law to CalculiX needs a C++ compiler, `c++`")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "umat.cpp").write_text(source)
+        command = [compiler, "-std=c++11", "-O2", "-shared", "-fPIC", "-pthread", "umat.cpp"]
+        run = subprocess.run([*command, "-ldl"], cwd=folder, capture_output=True, text=True)
+        if run.returncode:
+            raise AnalysisError(f"{compiler} could not compile the UMAT:\n{run.stderr[-2000:]}")
+        return Path(folder, "a.out").read_bytes()
