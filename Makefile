@@ -1,10 +1,11 @@
 # Every target does its own set-up, into .venv. CONDA=no takes PyPI alone: see docs/install.md.
 BIN := .venv/bin
-CALCULIX := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/buildability/calculix
+CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/buildability
+HOSTS := BUILDABILITY_CCX="$(CACHE)/calculix/ccx" BUILDABILITY_RUN_ASTER="$(CACHE)/aster/bin/run_aster"
 CPP := $(wildcard behaviours/native/*.?pp kernels/*.?pp kernels/*/*.?pp)
 SET_UP := environment.yml requirements-beside-dolfinx.txt pyproject.toml CMakeLists.txt $(CPP)
 
-.PHONY: demo test test-hosts test-slow lint bench validate
+.PHONY: demo test mtest test-hosts test-slow lint bench validate
 
 demo: .venv/installed
 	$(BIN)/buildability run cases/wall-mohr-coulomb.toml --out results/demo
@@ -13,12 +14,16 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q python
 	$(BIN)/pytest -n auto --dist worksteal
 
+mtest: .venv/installed
+	$(BIN)/python -m validation.mtest
+
 test-hosts: .venv/installed-dev
-	tools/build-calculix "$(CALCULIX)"
-	BUILDABILITY_CCX="$(CALCULIX)/ccx" $(BIN)/pytest -n auto -m calculix
+	tools/build-calculix "$(CACHE)/calculix"
+	tools/conda-create tools/code-aster.yml "$(CACHE)/aster" || [ $$? = 3 ]
+	$(HOSTS) $(BIN)/pytest -n auto --dist worksteal -m '(calculix or aster) and not slow'
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -n auto -m slow
+	$(HOSTS) $(BIN)/pytest -n auto -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,15 +7,17 @@ from typing import Annotated
 import typer
 
 from buildability import machine
+from buildability.cli.common import answer
 from buildability.errors import InputError, did_you_mean
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(help="The case to write out.")] = None,
+    name: Annotated[str | None, typer.Argument(help="The case, mix or law to write out.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
 ) -> None:
-    """List the bundled cases and mixes, or write one out with the files that it needs."""
+    """List the bundled cases, mixes and laws, or write one out with the files that it needs."""
     from buildability.case.document import published_mixes
+    from buildability.material import built_in
 
     folder = machine.data_folder("cases")
     cases = {path.stem: tomllib.loads(path.read_text())["title"] for path in folder.glob("*.toml")}
@@ -25,15 +27,20 @@ def example(
         stem: f"For --mix: {tomllib.loads(path.read_text())['material']['published']}"
         for stem, path in mixes.items()
     }
+    laws = {path.stem: path for path in built_in.sources()}
+    cases |= dict.fromkeys(laws, "A built-in MFront law with its MTest files, to edit")
     if name is None:
         for stem, title in cases.items():
             print(f"{stem:24}{title}")
         return
     name = Path(name).stem.lower()
+    name = next((stem for stem in laws if stem.lower() == name), name)
     if name not in cases:
         raise InputError(f'there is no example "{name}"{did_you_mean(name, cases)}')
     # A case's own files share its name.
-    sources = [mixes[name]] if name in mixes else folder.glob(f"{name}.*")
+    sources = [mixes[name]] if name in mixes else [*folder.glob(f"{name}.*")]
+    if name in laws:
+        sources = [laws[name], *built_in.mtest_files(name)]
     files = {out / source.name: source.read_bytes() for source in sources}
     try:
         for target, data in files.items():
@@ -48,7 +55,24 @@ def example(
 
 
 def library(
+    source: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="With --mfront: your own .mfront file.")
+    ] = None,
     umat: Annotated[bool, typer.Option("--umat", help="The UMAT library instead.")] = False,
+    by_mfront: Annotated[
+        bool, typer.Option("--mfront", help="The library that MFront builds, instead of the twin.")
+    ] = False,
 ) -> None:
-    """Print the path of the native library, which has MFront's generic interface."""
-    print(machine.library_path("BUILDABILITY" if umat else "BuildabilityNative"))
+    """Print the path of a library of the laws, which has MFront's generic interface."""
+    from buildability.material import built_in, mfront
+
+    if umat and by_mfront:
+        raise InputError("give either --umat or --mfront, not both")
+    if source and not by_mfront:
+        raise InputError(f"{source}: to compile a file, add --mfront")
+    if by_mfront:
+        print(mfront.behaviour_library(*[source] if source else built_in.sources()))
+        return
+    missed = [words for each in built_in.sources() for words in built_in.missed_edit(each.stem)]
+    path = machine.library_path("BUILDABILITY" if umat else "BuildabilityNative")
+    answer(False, {"warnings": missed}, path, None)
