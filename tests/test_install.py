@@ -4,26 +4,37 @@ import os
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from buildability import machine
 from support.cases import CASES, ROOT, cli
 
+from tools.dependencies import dynamic_metadata
 
-def test_the_list_for_an_existing_dolfinx_is_all_but_dolfinx():
-    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = (ROOT / "requirements-beside-dolfinx.txt").read_text().splitlines()[1:]
-    assert listed == [each for each in needed if "dolfinx" not in each] != needed
+
+def test_pypis_dolfinx_is_left_out_only_beside_another(monkeypatch):
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["dynamic-metadata"][1]
+    monkeypatch.chdir(ROOT)
+    monkeypatch.delenv("BUILDABILITY_BESIDE_DOLFINX", raising=False)
+    dolfinx, *rest = dynamic_metadata(settings, {})["dependencies"]
+    monkeypatch.setenv("BUILDABILITY_BESIDE_DOLFINX", "1")
+    assert dynamic_metadata(settings, {})["dependencies"] == rest
+    assert dolfinx.startswith("dolfinx-solver-real") and "numpy>=2" in rest
+
+
+# PyPI's dolfinx must be started by its own module.
+IMPORTED = f"import {'dolfinx_solver, ' * bool(find_spec('dolfinx_solver'))}dolfinx, petsc4py"
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         ("sys.modules['slepc4py'] = None", "needs slepc4py, which Python cannot find"),
-        ("import dolfinx_solver, dolfinx; dolfinx.__version__ = '0.9.0'", "dolfinx is 0.9.0"),
+        (f"{IMPORTED}; dolfinx.__version__ = '0.9.0'", "dolfinx is 0.9.0"),
         (
-            "import dolfinx_solver, dolfinx, petsc4py; petsc4py.PETSc.ScalarType = complex",
+            f"{IMPORTED}; petsc4py.PETSc.ScalarType = complex",
             "scalars are complex128",
         ),
     ],

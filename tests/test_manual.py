@@ -1,16 +1,18 @@
 """Runs the manual's `console` and `python` blocks, and writes its titled `toml` blocks."""
 
+import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import buildability
 import pytest
-from support.cases import ROOT, cli
+from support import aster, tfel
+from support.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+OWN_LAW = ROOT / "docs" / "own-law.md"
 _BLOCK = re.compile(r'^```(console|python|toml title="(.+?)")\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 
@@ -18,20 +20,45 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if _BLOCK.search(p.read_text())], ids=name)
-def test_the_examples_run(page):
+def run_examples(page):
+    """Commands run in a shell, as in the activated environment."""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for kind, file, body in _BLOCK.findall(page.read_text()):
         if file:
             Path(file).write_text(body)
         elif kind == "python":
             subprocess.run([sys.executable, "-c", body], check=True)
         else:
-            for line in body.splitlines():
-                prompt, program, *arguments = shlex.split(line)
-                assert (prompt, program) == ("$", "buildability")
+            for line in body.replace("\\\n", "").splitlines():
+                prompt, command = line.split(" ", 1)
                 # In full, each of these searches takes as long as fifty tests.
-                is_long = page.name == "README.md" and arguments[0] in ("limit", "plan")
-                assert cli(*arguments, *["--set", "printing.layers=3"] * is_long).stdout
+                if page.name == "README.md" and command.split()[1] in ("limit", "plan"):
+                    command += " --set printing.layers=3"
+                run = subprocess.run(
+                    ["bash", "-ec", command], env=environment, capture_output=True, text=True
+                )
+                assert prompt == "$" and run.returncode == 0, command + run.stdout + run.stderr
+                assert run.stdout or not command.startswith("buildability")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if _BLOCK.search(p.read_text()) and p != OWN_LAW], ids=name
+)
+def test_the_examples_run(page):
+    run_examples(page)
+
+
+@tfel.needs_mgis
+@pytest.mark.parametrize(
+    "host", [None, pytest.param("aster", marks=[pytest.mark.aster, aster.needs_aster])]
+)
+def test_the_way_from_a_copy_of_our_law_to_code_aster(host, monkeypatch):
+    run_examples(OWN_LAW)
+    layer = buildability.load_result("wall-results").critical_layer
+    assert f"fails at layer {layer:.1f}" in OWN_LAW.read_text()
+    if host:
+        monkeypatch.chdir("aster")
+        assert aster.collapse() == pytest.approx(layer, rel=0.1)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability import machine
-from buildability.material import built_in
+from buildability.material import built_in, mfront
 from buildability.material.interface import Behaviour
 from buildability.material.native import NativeBackend
 from buildability.material.point import drive
 from support import cases, tfel
 from support.generic import GenericPoint
+
+from validation import mtest
 
 _CASES = dict(zip(tfel.LAWS, ["cylinder-mohr-coulomb", "cylinder-von-mises", "cylinder-elastic"]))
 each_file = pytest.mark.parametrize("path", tfel.MTEST_FILES, ids=tfel.label)
@@ -62,7 +64,7 @@ def test_two_dimensional_hypotheses_match_three_dimensions(law, hypothesis):
 def test_native_law_gives_the_stored_mfront_numbers(path):
     law, entry = path.parent.name, json.loads(tfel.REFERENCE.read_text())[tfel.label(path)]
     current = (tfel.digest(built_in.source(law)), tfel.digest(path))
-    assert (entry["mfront"], entry["mtest"]) == current, "stale: run tests/support/tfel.py"
+    assert (entry["mfront"], entry["mtest"]) == current, "stale: run python -m tests.support.tfel"
 
     values = re.findall(r"@MaterialProperty<constant> '(\w+)' (\S+);", path.read_text())
     twin = NativeBackend(Behaviour(law, {name: float(value) for name, value in values}))
@@ -74,16 +76,14 @@ def test_native_law_gives_the_stored_mfront_numbers(path):
 
 @tfel.needs_mtest
 def test_cmake_builds_host_interfaces_that_give_the_same_curves(tmp_path):
-    cmake = shutil.which("cmake") or pytest.skip("cmake is not installed")
-    subprocess.run([cmake, "-S", tfel.ROOT, "-B", tmp_path], check=True)
+    cmake, program = machine.find_program("cmake"), f"-DMFRONT={mfront.find_mfront()}"
+    subprocess.run([cmake, "-S", tfel.ROOT, "-B", tmp_path, program], check=True)
     hosts = {
         "generic": ("libBehaviour.so", str),
         "abaqus": ("libABAQUSBEHAVIOUR.so", lambda law: f"{law.upper()}_3D"),
         "calculix": ("libCALCULIXBEHAVIOUR.so", str.upper),
         "aster": ("libAsterBehaviour.so", lambda law: f"aster{law.lower()}"),
     }
-    if missing := [name for name in hosts if not (tmp_path / "mfront" / name).is_dir()]:
-        pytest.skip(f"this TFEL has no interface for {', '.join(missing)}")
     subprocess.run([cmake, "--build", tmp_path, "-t", *(f"mfront_{n}" for n in hosts)], check=True)
     for path in tfel.MTEST_FILES:
         curves = [
@@ -99,10 +99,11 @@ def test_cmake_builds_host_interfaces_that_give_the_same_curves(tmp_path):
             np.testing.assert_allclose(curve, curves[0], atol=1e-6, err_msg=tfel.label(path))
 
 
-@pytest.mark.parametrize("variable", ["TFELHOME", "TFEL4HOME"])
+@tfel.needs_mfront
+@pytest.mark.parametrize("other", [None, *filter(None, [os.environ.get("TFEL4HOME")])])
 @pytest.mark.parametrize("law", tfel.LAWS)
-def test_each_file_compiles_alone_as_code_aster_compiles_it(law, variable):
-    home = os.environ.get(variable) or pytest.skip(f"{variable} does not name a TFEL")
+def test_each_file_compiles_alone_as_code_aster_compiles_it(law, other):
+    home = other or str(Path(mfront.find_mfront()).resolve().parents[1])
     shutil.copy(built_in.source(law), "fort.38")
     paths = {"PATH": f"{home}/bin:{os.environ['PATH']}", "LD_LIBRARY_PATH": f"{home}/lib"}
     command = [f"{home}/bin/mfront", "--build", "--interface=generic", "fort.38"]
@@ -120,3 +121,22 @@ def test_each_file_compiles_alone_as_code_aster_compiles_it(law, variable):
         np.testing.assert_allclose(point.stress, expected.stress[0], atol=1e-6)
         tangent = point.stiffness.flat[: size**2].reshape(size, size)
         np.testing.assert_allclose(tangent, expected.tangent[0, :size, :size], atol=1e-3)
+
+
+@tfel.needs_mtest
+def test_the_plots_show_mtests_own_closed_form_and_a_wrong_law_fails(capsys):
+    law = "AgeingElasticity"
+    assert mtest.check_law(law, Path()) == 0 and Path(f"{law}.png").stat().st_size > 10_000
+    assert capsys.readouterr().out.count("holds") == 7
+    text = (tfel.ROOT / "behaviours/mtest" / law / "uniaxial.mtest").read_text()
+    wrong = mtest.run(text.replace(") / YoungModulus", ") / 39000"), tfel.mfront_library(law), law)
+    assert wrong.complaint
+    assert wrong.checks["EZZ"][-1] == pytest.approx([600, -5800 / 78e3, -5800 / 39e3], rel=1e-5)
+
+
+@tfel.needs_mtest
+def test_the_library_that_mfront_built_holds_every_law():
+    library = Path(cases.cli("library", "--mfront").stdout.strip())
+    assert library != machine.library_path("BuildabilityNative")
+    for law in tfel.LAWS:
+        assert len(tfel.run_mtest(built_in.mtest_files(law)[0].read_text(), library, law)) == 21

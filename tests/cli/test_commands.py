@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from buildability import load_case
 from buildability.case.document import published_mixes
+from support import tfel
 from support.cases import (
     CASES,
     COMMAND,
@@ -68,7 +69,7 @@ def test_examples_are_listed_and_written_but_never_over_a_users_file():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
     assert names == sorted(
         path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv")
-    ) + list(published_mixes())
+    ) + [*published_mixes(), *sorted(tfel.LAWS)]
     cli("example", "wall-elastic")
     assert load_case("wall-elastic.toml").geometry.length == 1
     Path("wall-elastic.toml").write_text("mine")

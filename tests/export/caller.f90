@@ -12,6 +12,7 @@ program caller
   external umat
 
   read (*, *) ndi, ntens, nstatv, nprops, jstep(3)
+  read (*, *) drot
   nshr = ntens - ndi
   allocate (stress(ntens), statev(nstatv), ddsdde(ntens, ntens), props(nprops))
   allocate (stran(ntens), dstran(ntens), ddsddt(ntens), drplde(ntens))

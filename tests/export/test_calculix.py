@@ -14,7 +14,9 @@ from buildability.export.hosts import export_case
 from buildability.geometry.mesh import hexahedron_order, local_positions
 from buildability.material.backends import open_backend
 from buildability.material.point import drive
+from support import tfel
 from support.cases import CURVES, THIN, bundled, quick
+from support.laws import SOFT, bricks
 from support.toolpaths import hook
 
 pytestmark = pytest.mark.calculix
@@ -68,7 +70,7 @@ def test_one_element_past_yield_matches_the_point_driver(name, changes):
     assert error < 1e-5
 
 
-@pytest.mark.parametrize("element", ["hex8", "hex20"])
+@pytest.mark.parametrize("element", [pytest.param("hex8", marks=pytest.mark.slow), "hex20"])
 def test_the_exported_wall_settles_and_bulges_as_ours(element, monkeypatch):
     # Ours has no seed.
     monkeypatch.setattr("buildability.export.seed.SIZE", 0)
@@ -106,7 +108,13 @@ def read(case):
     return subprocess.check_output([sys.executable, "-I", "-S", "collapse.py"], text=True)
 
 
-@pytest.mark.parametrize("name", ["wall-elastic", "wall-mohr-coulomb", "toolpath"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "wall-mohr-coulomb",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("wall-elastic", "toolpath")),
+    ],
+)
 def test_calculix_finds_the_collapse_itself(name):
     case = hook(20) if name == "toolpath" else quick(name, THIN)
     (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case))
@@ -131,3 +139,14 @@ def test_a_layer_that_calculix_adds_itself_starts_with_no_stress():
     # Born unloaded at its planned level, the top sinks only by what its own weight adds.
     top = own[:, 3].argmin()
     assert 0.15 < added[top, 3] / own[top, 3] < 0.3
+
+
+@tfel.needs_mgis
+def test_a_users_law_with_a_tensor_in_its_state_falls_as_in_our_run():
+    case = bricks(**SOFT).with_changes(
+        THIN | {"printing.layer_height": "19 mm", "printing.layers": 13}
+    )
+    (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case))
+    ours = simulate(case).critical_layer
+    print(f"layer {theirs} against {ours:.2f}")
+    assert float(theirs) == pytest.approx(ours, rel=0.1)

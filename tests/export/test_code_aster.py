@@ -1,8 +1,5 @@
-"""The exported study against Code_Aster's own catalogue, and its mesh in the MED library."""
+"""The exported study's files, and its mesh in the MED library."""
 
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +8,6 @@ from buildability import load_case
 from buildability.export.hosts import export_case
 from support.cases import CASES, INPUTS, bundled, quick
 
-# The folder that holds the package code_aster, with its Cata.
-CATALOGUE = os.environ.get("BUILDABILITY_ASTER_CATALOGUE")
-needs_catalogue = pytest.mark.skipif(
-    not CATALOGUE, reason="BUILDABILITY_ASTER_CATALOGUE does not name Code_Aster's catalogue"
-)
 TABLE = {"material.young_modulus": {"ages": ["0 s", "1 h"], "values": ["60 kPa", "900 kPa"]}}
 PRINTS = {
     "elastic": lambda: bundled("wall-elastic", {"printing.layers": 4}),
@@ -34,48 +26,9 @@ def unsymmetric():
     return quick(changes=changes | {"printing.layers": 6})
 
 
-def checked(commands):
-    Path("check.py").write_text(
-        f"from code_aster.Cata.Commands import *\nfrom code_aster.Cata.Syntax import _F\n{commands}"
-    )
-    environment = os.environ | {"PYTHONPATH": CATALOGUE, "PYTHONDONTWRITEBYTECODE": "1"}
-    return subprocess.run(
-        [sys.executable, "check.py"], env=environment, capture_output=True, text=True
-    )
-
-
-@needs_catalogue
-@pytest.mark.parametrize("case", [*PRINTS.values(), unsymmetric], ids=[*PRINTS, "unsymmetric"])
-def test_the_study_and_the_block_pass_the_catalogue(case):
-    export_case(case(), "code-aster", Path())
-    use = """
-mesh = LIRE_MAILLAGE(FORMAT="MED")
-model = AFFE_MODELE(MAILLAGE=mesh, AFFE=_F(TOUT="OUI", PHENOMENE="MECANIQUE", MODELISATION="3D"))
-STAT_NON_LINE(
-    MODELE=model,
-    CHAM_MATER=AFFE_MATERIAU(MAILLAGE=mesh, AFFE=layers_by_age(3)),
-    INCREMENT=_F(LIST_INST=DEFI_LIST_REEL(VALE=(0.0, 1.0))),
-    COMPORTEMENT=behaviour,
-    CRIT_STAB=stability,
-)"""
-    for commands in (Path("study.comm").read_text(), Path("material.comm").read_text() + use):
-        assert (run := checked(commands)).returncode == 0, run.stderr[-1500:]
-
-
-@needs_catalogue
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [("GDEF_LOG", "GDEF_LOGG"), ("CRIT_STAB=", "CRIT_STABB="), ("MODELE=model", "MODELE=mesh")],
-)
-def test_a_planted_error_fails_the_catalogue(right, wrong):
-    export_case(PRINTS["elastic"](), "code-aster", Path())
-    run = checked(Path("study.comm").read_text().replace(right, wrong))
-    assert run.returncode and "CheckerError" in run.stderr
-
-
 def tables():
     text, found = Path("study.comm").read_text(), {}
-    exec(text[text.index("LAYERS = ") : text.index("mesh = LIRE")], found)
+    exec(text[text.index("LAYERS = ") : text.index("import atexit")], found)
     return found["LAYERS"], found["TIES"]
 
 

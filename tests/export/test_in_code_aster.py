@@ -1,29 +1,33 @@
 """The exported study in a real Code_Aster."""
 
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from buildability import load_case, simulate
 from buildability.export.hosts import export_case
+from support import aster
 from support.cases import CASES, CURVES, INPUTS, THIN, quick
+from support.laws import SOFT, bricks, user_case
 from support.toolpaths import case_for, gcode, hook, infill_wall
 
-RUN_ASTER = shutil.which(os.environ.get("BUILDABILITY_RUN_ASTER", "run_aster"))
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.timeout(1800),
-    pytest.mark.skipif(not RUN_ASTER, reason="Code_Aster's run_aster is not installed"),
-]
+pytestmark = [pytest.mark.aster, pytest.mark.timeout(1800), aster.needs_aster]
+THICK_LAYERS = {
+    "mesh.divisions": [8, 1, 1],
+    "printing.layer_height": "30 mm",
+    "printing.layers": 16,
+}
+STIFFENING = {"initial": "60 kPa", "rate": "30 kPa/min"}
 FALLING = {
     "elastic": lambda: quick("wall-elastic", THIN),
     "von-mises": lambda: quick("wall-von-mises", THIN),
     "mohr-coulomb": lambda: quick(changes=THIN),
     "unsymmetric": lambda: quick(changes=THIN | {"material.dilatancy_angle": "5 deg"}),
     "table": lambda: quick(changes=THIN | CURVES["table"]),
+    "cylinder": lambda: user_case("own-law.built-in", THICK_LAYERS),
+    "own-law": lambda: user_case(
+        "celsius", THIN | {"material.properties.YoungModulus": STIFFENING}
+    ),
+    "own-library": lambda: bricks(**SOFT).with_changes(THIN),
     "corner": lambda: hook(20),
     "span": lambda: load_case(
         INPUTS / "toolpaths" / "opening.gcode",
@@ -39,33 +43,48 @@ STANDING = {
 }
 
 
-def collapse_in_code_aster(case):
-    """The layer, or None, read as the study's first lines say."""
-    advice = export_case(case, "code-aster", Path()).advice
-    limit = float(re.findall(r"movement of (\S+) mm", advice)[0]) / 1e3
-    run = subprocess.run([RUN_ASTER, "study.export"], capture_output=True, text=True)
-    log, moved = Path("study.mess").read_text(), Path("study.resu").read_text()
-    layers = re.split(r"(?m)^Printing LAYER\d+", log)[1:]
-    values = [list(map(float, re.findall(r"charge critique +(\S+\d)\.", text))) for text in layers]
-    assert len(layers) > 1, run.stdout[-3000:]
-    assert all(values[:-1]) == case.material.as_behaviour().symmetric
-    signs = [k for k, each in enumerate(values, 1) if each and max(each) > 0]
-    rows = re.findall(r"(?m)^LAYER(\d+) .* MAXI_ABS .* (\S+) *$", moved)
-    swings = [int(layer) for layer, movement in rows if float(movement) > limit]
-    assert not run.returncode or "<MECANONLINE9_" in log, run.stdout[-3000:]
-    stops = [len(layers)] * bool(run.returncode)
-    print(f"sign {signs}, movement {swings}, stop {stops}")
-    return min([*signs, *swings, *stops], default=None)
+IN_CI = ("mohr-coulomb", "cylinder")
 
 
-@pytest.mark.parametrize("name", FALLING)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[] if n in IN_CI else pytest.mark.slow) for n in FALLING]
+)
 def test_code_aster_finds_the_collapse_itself(name):
-    theirs, ours = collapse_in_code_aster(case := FALLING[name]()), simulate(case).critical_layer
-    print(f"{name}: in layer {theirs}, against {ours:.2f}")
-    assert theirs - 1 < 1.1 * ours and theirs > 0.9 * ours
+    export_case(case := FALLING[name](), "code-aster", Path())
+    theirs, ours = aster.collapse(), simulate(case).critical_layer
+    print(f"{name}: {theirs}, against {ours:.2f}")
+    assert theirs == pytest.approx(ours, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STANDING)
 def test_a_print_with_a_wide_margin_shows_no_collapse(name):
-    assert collapse_in_code_aster(case := STANDING[name]()) is None
-    assert simulate(case).stands
+    export_case(case := STANDING[name](), "code-aster", Path())
+    assert aster.collapse() is None and simulate(case).stands
+
+
+def test_the_block_serves_a_study_of_ones_own():
+    export_case(quick(changes=THIN | {"printing.layers": 3}), "code-aster", Path())
+    Path("study.comm").write_text(f"""DEBUT()
+{Path("material.comm").read_text()}
+mesh = LIRE_MAILLAGE(FORMAT="MED")
+model = AFFE_MODELE(MAILLAGE=mesh, AFFE=_F(TOUT="OUI", PHENOMENE="MECANIQUE", MODELISATION="3D"))
+loads = AFFE_CHAR_MECA(
+    MODELE=model,
+    DDL_IMPO=_F(GROUP_NO="BASE", DX=0.0, DY=0.0, DZ=0.0),
+    PESANTEUR=_F(GRAVITE=9.81, DIRECTION=(0.0, 0.0, -1.0)),
+)
+result = STAT_NON_LINE(
+    MODELE=model,
+    CHAM_MATER=AFFE_MATERIAU(MAILLAGE=mesh, AFFE=layers_by_age(3)),
+    EXCIT=_F(CHARGE=loads),
+    INCREMENT=_F(LIST_INST=DEFI_LIST_REEL(VALE=(0.0, 1.0))),
+    COMPORTEMENT=behaviour,
+    CRIT_STAB=stability,
+)
+open("fort.81", "w").write(str(min(result.getField("DEPL", 1).getValuesWithDescription("DZ")[0])))
+FIN()""")
+    aster.run_study()
+    # Between a free column's settlement and a confined one's.
+    free = 2100 * 9.81 * (3 * 0.0095) ** 2 / (2 * quick().material.young_modulus(0))
+    assert 0.7 * free < -float(Path("verdict.txt").read_text()) < free

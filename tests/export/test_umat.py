@@ -1,7 +1,6 @@
 """The single-file UMAT, called from Fortran with Abaqus's argument list."""
 
 import re
-import shutil
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,8 +11,9 @@ from buildability.arrays import MANDEL
 from buildability.export.hosts import export_case, umat_source
 from buildability.material.backends import open_backend
 from support.cases import CURVES, law, quick, step
+from support.umat import CALLER, built_as_abaqus_would, needs_gfortran, run
 
-pytestmark = pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
+pytestmark = needs_gfortran
 
 STRAIN = np.array([-0.06, 0.01, 0.02, 0.03, -0.05, 0.07])
 STRESS = np.array([-300.0, -100, 50, 40, 80, -120])
@@ -25,16 +25,10 @@ def caller(tmp_path_factory):
     (folder / "umat.cpp").write_text(umat_source())
     flags = ["-std=c++11", "-O2", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
     subprocess.run(["c++", *flags, "-c", "umat.cpp"], cwd=folder, check=True)
-    source = Path(__file__).with_name("caller.f90")
     subprocess.run(
-        ["gfortran", source, "umat.o", "-lstdc++", "-o", "caller"], cwd=folder, check=True
+        ["gfortran", CALLER, "umat.o", "-lstdc++", "-o", "caller"], cwd=folder, check=True
     )
     return folder / "caller"
-
-
-def run(caller, header, properties, rows):
-    text = "\n".join(" ".join(map(str, line)) for line in (header, properties, *rows))
-    return subprocess.run([caller], input=text + "\n", capture_output=True, text=True)
 
 
 def call(caller, material, strain, stress, pnewdt=1e36, state=None, time=60.0, nlgeom=0):
@@ -149,19 +143,22 @@ def test_under_nlgeom_the_tangent_is_that_of_the_kirchhoff_stress(caller):
 def test_the_environment_file_builds_a_umat_that_holds_its_curves(tmp_path):
     case = quick(changes=CURVES["table"] | {"printing.layers": 3})
     assert "not been run in Abaqus" in export_case(case, "abaqus", Path()).advice
-    settings = {}
-    exec(Path("abaqus_v6.env").read_text(), settings)
-    subprocess.run(
-        [*(w.replace("%I", ".") for w in settings["compile_cpp"]), "umat.cpp"], check=True
-    )
-    link = " ".join(settings["link_sl"]).replace("%U", "libuser.so").replace("%F", "umat.o")
-    subprocess.run(re.sub("%[EALB]", "", link).split(), check=True)
-    source = Path(__file__).with_name("caller.f90")
-    subprocess.run(["gfortran", source, "libuser.so", "-Wl,-rpath,.", "-o", "caller"], check=True)
-
+    built_as_abaqus_would()
     constants = re.findall(r"CONSTANTS=15\n([^*]+)", Path("material.inp").read_text())[0]
     rows = [[1e36, 400.0, *STRAIN, *STRESS, 0, 0]]
     output = run("./caller", [3, 6, 2, 15, 0], constants.replace(",", " ").split(), rows).stdout
     material = open_backend(case.material.as_behaviour(), "native")
     expected = step(material, STRAIN / MANDEL, STRESS * MANDEL, time=400.0).stress[0] / MANDEL
     np.testing.assert_allclose(np.array(output.split()[3:9], float), expected, rtol=1e-8)
+
+
+def test_abaqus_can_find_the_entry_point_and_its_own_stubs():
+    export_case(quick(changes={"printing.layers": 3}), "abaqus", Path())
+    assert 'extern "C" void FOR_NAME(umat, UMAT)(' in Path("umat.cpp").read_text()
+    # These stand for Abaqus's header, and for its static library of unused routines.
+    Path("omi_for_c.h").write_text("#define FOR_NAME(lower, upper) lower##_\nint vumat_;\n")
+    Path("stub.c").write_text("void uel_(void) {}\n")
+    subprocess.run("cc -c -fPIC stub.c && ar rc stubs.a stub.o", shell=True, check=True)
+    built_as_abaqus_would("-Wl,--whole-archive stubs.a -Wl,--no-whole-archive")
+    shown = subprocess.check_output(["nm", "-D", "--defined-only", "libuser.so"], text=True).split()
+    assert {"umat_", "vumat_", "uel_"} <= set(shown) and "__cxa_throw" not in shown

@@ -1,15 +1,17 @@
 """A user's own MFront behaviour, through the real MGIS."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from buildability import InputError, machine, simulate, sweep
 from buildability.material import built_in
-from buildability.material.backends import mgis_problem, open_backend
+from buildability.material.backends import open_backend
 from buildability.material.interface import Behaviour
 from support import tfel
 from support.cases import quick, step
+from support.laws import SOFT, bricks, own
 
 # Its stress comes from a stored elastic strain, which the solver must turn with the material.
 HOOKE = """
@@ -23,26 +25,6 @@ young.setGlossaryName("YoungModulus");
 nu.setGlossaryName("PoissonRatio");
 @Integrator {}
 """
-
-
-# All its values are parameters, as a brick makes them.
-BRICKS = """
-@DSL Implicit;
-@Library Site;
-@Material Mortar;
-@Behaviour Mises;
-@ModellingHypothesis Tridimensional;
-@Brick StandardElastoViscoPlasticity {
-  stress_potential: "Hooke" {young_modulus: 200e9, poisson_ratio: 0.3},
-  inelastic_flow: "Plastic" {criterion: "Mises", isotropic_hardening: "Linear" {R0: 2e8, H: 1e9}}
-};
-"""
-SOFT = {"YoungModulus": "78 kPa", "ihr_R0_": "3 kPa", "ihr_H_": "20 kPa"}
-
-
-def own(entries):
-    material = {"law": "mfront", "density": "2100 kg/m^3"} | entries
-    return quick("wall-elastic", {"material": material, "solver.backend": "auto"})
 
 
 def hooke(text=HOOKE, **properties):
@@ -123,11 +105,6 @@ def test_a_wrong_tangent_cannot_make_a_falling_wall_stand(tangent, fault):
     assert not any("total form" in warning for warning in result.warnings)
 
 
-def bricks(**properties):
-    Path("law.mfront").write_text(BRICKS)
-    return own({"source": str(Path("law.mfront").absolute()), "properties": properties})
-
-
 @tfel.needs_mgis
 def test_parameters_are_set_aged_and_put_back():
     def stresses(**properties):
@@ -202,8 +179,8 @@ def test_an_edit_to_any_included_file_is_never_ignored():
     assert found == pytest.approx([1, 2, 6])
 
 
-@pytest.mark.skipif(not mgis_problem(), reason="MGIS is installed")
-def test_without_mgis_auto_is_native_and_asking_for_it_is_refused():
+def test_without_mgis_auto_is_native_and_asking_for_it_is_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mgis.behaviour", None)
     assert open_backend(quick().material.as_behaviour(), "auto").name == "native"
     with pytest.raises(InputError, match="needs MGIS"):
         simulate(quick(changes={"solver.backend": "mgis"}))

@@ -2,29 +2,34 @@
 
 import hashlib
 import json
-import subprocess
-import tempfile
+import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 from buildability import machine
 from buildability.material import built_in, mfront
 from buildability.material.backends import mgis_problem
 
+from validation import mtest
+
 ROOT = Path(__file__).parents[2]
 LAWS = ("SmoothedMohrCoulomb", "AgeingVonMises", "AgeingElasticity")
 MTEST_FILES = sorted((ROOT / "behaviours" / "mtest").glob("*/*.mtest"))
 REFERENCE = ROOT / "tests" / "data" / "mfront-reference.json"
-MTEST = machine.find_program("mtest")
 
-needs_mfront = pytest.mark.skipif(not mfront.find_mfront(), reason="mfront is not installed")
-needs_mtest = pytest.mark.skipif(
-    not (MTEST and mfront.find_mfront()), reason="TFEL is not installed"
+
+def needing(is_there, reason):
+    """Skips a test without it, except in CI, where the test is left to fail."""
+    return pytest.mark.skipif(
+        not (is_there or os.environ.get("BUILDABILITY_SKIP_NOTHING")), reason=reason
+    )
+
+
+needs_mfront = needing(mfront.find_mfront(), "mfront is not installed")
+needs_mtest = needing(
+    machine.find_program("mtest") and mfront.find_mfront(), "TFEL is not installed"
 )
-needs_mgis = pytest.mark.skipif(
-    bool(mgis_problem()) or not mfront.find_mfront(), reason="MGIS or mfront is not installed"
-)
+needs_mgis = needing(mfront.find_mfront() and not mgis_problem(), "MGIS or mfront is not installed")
 
 
 def label(path):
@@ -37,13 +42,9 @@ def mfront_library(law):
 
 def run_mtest(text, library, behaviour, interface="generic"):
     """Rows of time, six strains, six stresses, the state and two energies."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "path.mtest").write_text(text)
-        options = [f"--@interface@={interface}", f"--@library@='{library}'"]
-        command = [MTEST, *options, f"--@behaviour@='{behaviour}'", "path.mtest"]
-        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert run.returncode == 0, (run.stdout + run.stderr)[-1500:]
-        return np.loadtxt(Path(folder, "path.res"))
+    outcome = mtest.run(text, library, behaviour, interface)
+    assert not outcome.complaint, outcome.complaint
+    return outcome.rows
 
 
 def digest(path):
