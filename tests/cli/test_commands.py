@@ -67,9 +67,11 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_examples_are_listed_and_written_but_never_over_a_users_file():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
-    assert names == sorted(
-        path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv")
-    ) + [*published_mixes(), *sorted(tfel.LAWS)]
+    assert names == [
+        *sorted(path.stem for path in CASES.iterdir() if path.suffix in (".toml", ".csv")),
+        *published_mixes(),
+        *sorted(tfel.LAWS),
+    ]
     cli("example", "wall-elastic")
     assert load_case("wall-elastic.toml").geometry.length == 1
     Path("wall-elastic.toml").write_text("mine")
