@@ -8,7 +8,7 @@ from buildability.analysis.simulation import Simulation
 from buildability.arrays import Floats
 from buildability.case.sections import Cylinder, Wall
 from buildability.geometry.mesh import PrintMesh, local_positions
-from buildability.solver.fenics import MPI
+from buildability.linalg.fenics import MPI
 from buildability.toolpath.schedule import Schedule
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from buildability import machine
 from buildability.analysis.convergence import compared, finer_refinement
-from buildability.analysis.ladder import Ladder
+from buildability.analysis.meshes import Ladder
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.files.folder import OutputFolder
@@ -190,7 +190,7 @@ class _Keeper:
 
 
 def _world() -> Any:
-    from buildability.solver.fenics import MPI
+    from buildability.linalg.fenics import MPI
 
     return MPI.COMM_WORLD
 

@@ -6,11 +6,11 @@ import re
 import numpy as np
 import pytest
 from buildability import InputError, limit, load_case, simulate
-from buildability.analysis.margin import safe_layer
 from buildability.case.document import published_mixes
 from buildability.report.run_page import run_page
 from buildability.report.study_page import heading_of
 from buildability.results.collapses import collapses
+from buildability.verdict.margin import safe_layer
 from support.cases import CASES, NO_AGEING, cli, quick
 from support.toolpaths import case_for, circle, gcode
 

@@ -8,10 +8,10 @@ from buildability.analysis.simulation import Simulation
 from buildability.arrays import MANDEL
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import local_positions
-from buildability.solver.element import Element
-from buildability.solver.fenics import MPI, basix, dolfinx
-from buildability.solver.increment import Increment
-from buildability.solver.tangent import Tangent
+from buildability.linalg.fenics import MPI, basix, dolfinx
+from buildability.mechanics.element import Element
+from buildability.mechanics.increment import Increment
+from buildability.mechanics.tangent import Tangent
 from scipy.spatial.transform import Rotation
 from support.cases import bundled
 from support.solver import dense, material_matrix

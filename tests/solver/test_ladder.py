@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from buildability import AnalysisError, load_result, simulate
-from buildability.analysis import ladder
+from buildability.analysis import meshes as ladder
 from buildability.analysis.simulation import Simulation
 from support.cases import NO_AGEING, quick
 

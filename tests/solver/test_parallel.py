@@ -9,7 +9,7 @@ import pytest
 from buildability import load_result, simulate
 from buildability.analysis.convergence import compared
 from buildability.geometry.build import build_mesh
-from buildability.solver.body import partition
+from buildability.mechanics.body import partition
 from support.cases import TWO_RANKS, bundled, cli, cli_json, quick, write_case
 from support.toolpaths import case_for, circle, gcode
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 from buildability import simulate
-from buildability.solver import strides
-from buildability.solver.driver import Printer
+from buildability.stepping import strides
+from buildability.stepping.loop import Printer
 from support.toolpaths import case_for
 
 AGES = ["0 min", "10 min", "20 min", "40 min"]

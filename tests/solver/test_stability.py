@@ -7,9 +7,9 @@ import pytest
 from buildability import AnalysisError
 from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh
-from buildability.solver.cholesky import Fronts, Terms
-from buildability.solver.fenics import MPI
-from buildability.solver.stability import PRECISE, ROUGH, assess, tangent_of
+from buildability.linalg.cholesky import Fronts, Terms
+from buildability.linalg.fenics import MPI
+from buildability.mechanics.stability import PRECISE, ROUGH, assess, tangent_of
 from scipy import linalg
 from support.cases import bundled
 from support.solver import dense, material_matrix

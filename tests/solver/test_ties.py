@@ -14,7 +14,7 @@ from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import cell_volumes, shape_values
 from buildability.geometry.stack import Block, join
 from buildability.geometry.ties import Tying
-from buildability.solver.fenics import MPI
+from buildability.linalg.fenics import MPI
 from support.cases import INPUTS, NO_AGEING, TWO_RANKS, cli_json, quick, write_case
 from support.toolpaths import case_for, gcode, polygon
 

@@ -8,10 +8,10 @@ from buildability import AnalysisError, load_result, simulate
 from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import local_positions, node_order
+from buildability.linalg.fenics import MPI
 from buildability.material.interface import IntegrationFailure
 from buildability.material.native import NativeBackend
-from buildability.solver.equilibrium import Newton, NoEquilibrium
-from buildability.solver.fenics import MPI
+from buildability.mechanics.equilibrium import Newton, NoEquilibrium
 from support import tfel
 from support.cases import bundled, quick
 

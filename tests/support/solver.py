@@ -1,5 +1,5 @@
 import numpy as np
-from buildability.solver import mumps
+from buildability.mechanics.assembly import assemble
 
 
 def dense(apply, size):
@@ -9,5 +9,5 @@ def dense(apply, size):
 def material_matrix(system, moduli, springs=None):
     """K_M as dolfinx assembles it, on the body's present mesh."""
     rows = moduli.reshape(len(system.cells), -1)
-    matrix = mumps.assemble(system, rows, np.zeros((0, 3)) if springs is None else springs)
+    matrix = assemble(system, rows, np.zeros((0, 3)) if springs is None else springs)
     return matrix.getValues(range(system.size), range(system.size))

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.indicators import Indicators, first_failure
-from buildability.analysis.ladder import SCANT
-from buildability.analysis.margin import safe_layer, safe_layer_if_standing
-from buildability.analysis.spans import sagging_span
+from buildability.analysis.meshes import SCANT
 from buildability.analysis.weak_spot import WeakSpot, of_span
 from buildability.case.load import Case, portable
 from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb
@@ -25,7 +22,10 @@ from buildability.results.result import (
     spoken_span,
     spoken_time,
 )
-from buildability.solver.history import Limits, Step
+from buildability.stepping.history import Limits, Step
+from buildability.verdict.indicators import Indicators, first_failure
+from buildability.verdict.margin import safe_layer, safe_layer_if_standing
+from buildability.verdict.spans import sagging_span
 from buildability.version import VERSION
 
 # A load factor of 1.1 is about 3 % in height.

@@ -10,26 +10,26 @@ import numpy as np
 
 from buildability import machine
 from buildability.analysis.conclusion import conclude
-from buildability.analysis.indicators import Indicators, closed_form, crossings, first_failure
-from buildability.analysis.ladder import FINE, Ladder
+from buildability.analysis.meshes import FINE, Ladder
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
 from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
+from buildability.linalg.fenics import MPI
 from buildability.material.backends import open_backend
+from buildability.mechanics.body import Body
+from buildability.mechanics.equilibrium import NoEquilibrium
+from buildability.mechanics.increment import cell_ages
 from buildability.results.checkpoint import Checkpoint
 from buildability.results.result import Frame, Result
-from buildability.solver.body import Body
-from buildability.solver.driver import Printer
-from buildability.solver.equilibrium import NoEquilibrium
-from buildability.solver.fenics import MPI
-from buildability.solver.history import Limits, Step
-from buildability.solver.increment import cell_ages
-from buildability.solver.state import Progress
-from buildability.solver.stepping import AdaptiveSteps, FixedSteps
-from buildability.solver.strides import AdaptiveStrides
+from buildability.stepping.control import AdaptiveSteps, FixedSteps
+from buildability.stepping.history import Limits, Step
+from buildability.stepping.loop import Printer
+from buildability.stepping.progress import Progress
+from buildability.stepping.strides import AdaptiveStrides
 from buildability.toolpath.schedule import Schedule
+from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
 # Of a run with fixed steps, about this many are kept for viewing.
 _MAX_FRAMES = 60

@@ -11,7 +11,7 @@ from buildability.arrays import Flags, Floats
 from buildability.case.materials import Mix
 from buildability.geometry.mesh import PrintMesh, local_positions
 from buildability.results.result import Frame, spoken_height, spoken_time
-from buildability.solver.history import Step
+from buildability.stepping.history import Step
 
 _STEEP = math.radians(10)
 # With less reserve of strength, or with more of its hardening used, a cell is being crushed.

@@ -10,7 +10,7 @@ import numpy as np
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
 from buildability.planning.job import Job
-from buildability.solver.state import Progress
+from buildability.stepping.progress import Progress
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation

@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.ladder import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
+from buildability.analysis.meshes import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
 from buildability.analysis.simulation import Simulation, run_alone
 from buildability.arrays import Floats
 from buildability.case.load import blaming
 from buildability.case.scaling import scaling
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import mesher_for
+from buildability.linalg.fenics import MPI
 from buildability.planning.ends import at_the_ends
 from buildability.planning.job import Job
 from buildability.planning.just_in_time import just_in_time
 from buildability.results.checkpoint import fingerprint
 from buildability.results.result import Result
 from buildability.results.study import Run
-from buildability.solver.fenics import MPI
 from buildability.toolpath.schedule import Schedule
 from buildability.version import VERSION
 

@@ -13,10 +13,11 @@ from buildability.case.materials import BuiltInLaw
 from buildability.errors import InputError
 from buildability.geometry.mesh import PrintMesh
 from buildability.material import built_in, mfront
+from buildability.mechanics.state import State
 from buildability.results import archive
 from buildability.results.result import Frame
-from buildability.solver.history import Step
-from buildability.solver.state import Progress, State
+from buildability.stepping.history import Step
+from buildability.stepping.progress import Progress
 
 CHECKPOINT = "checkpoint.npz"
 # Format 1 had no ties and no ladder. A release that knows none must not resume without them.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.charts import draw, history_charts
-from buildability.solver.history import Step
+from buildability.stepping.history import Step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -74,13 +74,13 @@ def _serve() -> None:
     os.dup2(2, 1)
     parent = os.getppid()
 
-    from buildability.analysis.ladder import Ladder
+    from buildability.analysis.meshes import Ladder
     from buildability.analysis.simulation import Simulation
     from buildability.case.load import Case, validate
     from buildability.geometry.build import mesher_for
     from buildability.geometry.mesh import PrintMesh
+    from buildability.linalg.fenics import MPI
     from buildability.results.result import Result
-    from buildability.solver.fenics import MPI
 
     def solve(case: Case, mesh: PrintMesh, refinement: float) -> Result:
         simulation = Simulation(case, mesh, MPI.COMM_SELF, refinement)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.solver.body import Body
-from buildability.solver.factor import Elimination
-from buildability.solver.fenics import dolfinx
-from buildability.solver.springs import Springs
+from buildability.linalg.factor import Elimination
+from buildability.linalg.fenics import dolfinx
+from buildability.mechanics.body import Body
+from buildability.mechanics.springs import Springs
 
 CELL = dolfinx.fem.IntegralType.cell
 
@@ -109,6 +109,7 @@ class PrintedSystem:
     def elimination(self) -> Elimination:
         counts = np.r_[np.full(len(self.cells), self.body.element.nodes), self.springs.counts]
         nodes = np.r_[self.body.dof_nodes[self.cell_dofs].ravel(), self.springs.nodes]
+        keys = self.body.elimination_keys(self._layers)
         return Elimination(
-            self.body, self._layers, self.nodes, counts, np.where(self.is_free[nodes], nodes, -1)
+            self.body, keys, self.nodes, counts, np.where(self.is_free[nodes], nodes, -1)
         )

@@ -6,8 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from buildability.geometry.mesh import PrintMesh
-from buildability.solver.history import WALL_POWER, Limits, Step, layers_to_failure
-from buildability.solver.strides import SMALLEST_CUT, AdaptiveStrides, Strides, bracket, course_end
+from buildability.stepping.history import WALL_POWER, Limits, Step, layers_to_failure
+from buildability.stepping.strides import (
+    SMALLEST_CUT,
+    AdaptiveStrides,
+    Strides,
+    bracket,
+    course_end,
+)
 
 # The trend of two steps says little about a print that is more than half as high again.
 _LONGEST = 0.5

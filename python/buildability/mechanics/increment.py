@@ -6,12 +6,13 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.case.materials import GRAVITY
+from buildability.linalg import mumps
+from buildability.linalg.factor import Factor
 from buildability.material.interface import Backend, IntegrationFailure, Update
-from buildability.solver import mumps
-from buildability.solver.factor import Factor
-from buildability.solver.state import State
-from buildability.solver.system import PrintedSystem
-from buildability.solver.tangent import Tangent
+from buildability.mechanics.assembly import assemble
+from buildability.mechanics.state import State
+from buildability.mechanics.system import PrintedSystem
+from buildability.mechanics.tangent import Tangent
 
 
 class InvertedCell(Exception):
@@ -132,7 +133,7 @@ class Increment:
             return tangent.factorise(self.ahead)
         system.body.move_to(coordinates)
         moduli = self._chi[:, None] * by_cell(moduli, len(self._chi))
-        return mumps.factorise(mumps.assemble(system, moduli, self._springs))
+        return mumps.factorise(assemble(system, moduli, self._springs))
 
     def accept(self, trial: Trial) -> State:
         """Turns the stress out of the midpoint frame, and advances the mesh."""

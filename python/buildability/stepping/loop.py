@@ -9,16 +9,17 @@ import numpy as np
 from buildability.arrays import Floats, von_mises
 from buildability.errors import AnalysisError
 from buildability.material.interface import Backend, IntegrationFailure
-from buildability.solver.body import Body
-from buildability.solver.equilibrium import Newton, NoEquilibrium
-from buildability.solver.history import Step
-from buildability.solver.increment import Increment, point_ages
-from buildability.solver.stability import PRECISE, ROUGH, Stability, assess, tangent_of
-from buildability.solver.state import Progress, State
-from buildability.solver.stepping import AdaptiveSteps, FixedSteps
-from buildability.solver.strength import MOST_RESERVE, reserves
-from buildability.solver.strides import Stride, sideways, without_bending
-from buildability.solver.system import PrintedSystem
+from buildability.mechanics.body import Body
+from buildability.mechanics.equilibrium import Newton, NoEquilibrium
+from buildability.mechanics.increment import Increment, point_ages
+from buildability.mechanics.stability import PRECISE, ROUGH, Stability, assess, tangent_of
+from buildability.mechanics.state import State
+from buildability.mechanics.strength import MOST_RESERVE, reserves
+from buildability.mechanics.system import PrintedSystem
+from buildability.stepping.control import AdaptiveSteps, FixedSteps
+from buildability.stepping.history import Step
+from buildability.stepping.progress import Progress
+from buildability.stepping.strides import Stride, sideways, without_bending
 
 
 @dataclass

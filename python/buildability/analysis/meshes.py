@@ -11,7 +11,7 @@ from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Result
-from buildability.solver.history import WALL_POWER, Limits, layers_to_failure
+from buildability.stepping.history import WALL_POWER, Limits, layers_to_failure
 
 COARSE, USUAL, FINE = 0.5, 1.0, 1.25
 # With fewer nodes in its coarse mesh, a print takes seconds on the usual one.

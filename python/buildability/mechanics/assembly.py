@@ -1,16 +1,12 @@
-"""K_M of a tangent that is not symmetric, as a PETSc matrix, and its LU factors by MUMPS."""
+"""K_M of a tangent that is not symmetric, as a PETSc matrix."""
 
 from typing import Any
 
 import numpy as np
 
 from buildability.arrays import Floats, Integers
-from buildability.errors import AnalysisError
-from buildability.solver.fenics import PETSc, dolfinx
-from buildability.solver.system import CELL, PrintedSystem
-
-_SINGULAR, _WORKSPACE_TOO_SMALL = (-10, -40), (-8, -9, -17, -20)
-_APPROXIMATE_MINIMUM_FILL = 2
+from buildability.linalg.fenics import PETSc, dolfinx
+from buildability.mechanics.system import CELL, PrintedSystem
 
 
 def assemble(system: PrintedSystem, moduli: Floats, springs: Floats) -> Any:
@@ -50,55 +46,3 @@ def _neighbours(system: PrintedSystem) -> tuple[Integers, Integers]:
     bound, owned = body.total(bound)[system.nodes], len(system.nodes)
     here, elsewhere = np.minimum(bound, owned), np.minimum(bound, body.total(owned) - owned)
     return here.astype(PETSc.IntType), elsewhere.astype(PETSc.IntType)
-
-
-def factorise(matrix: Any) -> "Factors | None":
-    """Takes over the matrix. None if it is singular."""
-    if not np.isfinite(matrix.norm(PETSc.NormType.FROBENIUS)):
-        matrix.destroy()
-        raise AnalysisError("the stiffness matrix holds a value that is no number")
-    for spare_percent in (25, 200, 1000):
-        ksp = PETSc.KSP().create(matrix.comm)
-        ksp.setOperators(matrix)
-        ksp.setType("preonly")
-        pc = ksp.getPC()
-        pc.setType("lu")
-        pc.setFactorSolverType("mumps")
-        pc.setFactorSetUpSolverType()
-        mumps = pc.getFactorMatrix()
-        mumps.setMumpsIcntl(7, _APPROXIMATE_MINIMUM_FILL)
-        mumps.setMumpsIcntl(8, 0)  # no scaling: all unknowns are lengths
-        mumps.setMumpsIcntl(14, spare_percent)
-        ksp.setUp()
-        if (status := mumps.getMumpsInfog(1)) >= 0:
-            return Factors(matrix, ksp)
-        ksp.destroy()
-        if status not in _WORKSPACE_TOO_SMALL:
-            break
-    matrix.destroy()
-    if status in _SINGULAR:
-        return None
-    cause = "is out of memory" if status in (-5, -7, -13) else f"failed with code {status}"
-    raise AnalysisError(f"the linear solver MUMPS {cause}")
-
-
-class Factors:
-    """PETSc frees collectively, so `close` does it, not the garbage collector."""
-
-    def __init__(self, matrix: Any, ksp: Any) -> None:
-        self._matrix, self._ksp = matrix, ksp
-
-    def solve(self, vector: Floats) -> Floats:
-        result = np.empty_like(vector)
-        right, left = (
-            PETSc.Vec().createWithArray(array, bsize=3, comm=self._matrix.comm)
-            for array in (vector, result)
-        )
-        self._ksp.solve(right, left)
-        right.destroy()
-        left.destroy()
-        return result
-
-    def close(self) -> None:
-        self._ksp.destroy()
-        self._matrix.destroy()

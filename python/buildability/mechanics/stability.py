@@ -13,13 +13,13 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
+from buildability.linalg.factor import Factor
+from buildability.linalg.fenics import PETSc, SLEPc
 from buildability.material.interface import Backend
-from buildability.solver.factor import Factor
-from buildability.solver.fenics import PETSc, SLEPc
-from buildability.solver.increment import activation
-from buildability.solver.state import State
-from buildability.solver.system import PrintedSystem
-from buildability.solver.tangent import Tangent
+from buildability.mechanics.increment import activation
+from buildability.mechanics.state import State
+from buildability.mechanics.system import PrintedSystem
+from buildability.mechanics.tangent import Tangent
 
 # The load factor of a print that no multiple of its stress would buckle.
 _OUT_OF_REACH = 1e12

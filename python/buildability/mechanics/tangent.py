@@ -6,9 +6,9 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
-from buildability.solver.cholesky import Terms
-from buildability.solver.factor import Factor
-from buildability.solver.system import PrintedSystem
+from buildability.linalg.cholesky import Terms
+from buildability.linalg.factor import Factor
+from buildability.mechanics.system import PrintedSystem
 
 # A hundred roundings. The most slender print that stands has a thousand times more.
 _ROUNDING = 100 * np.finfo(float).eps

@@ -7,10 +7,10 @@ import numpy as np
 
 from buildability.arrays import Floats, Integers
 from buildability.geometry.mesh import PrintMesh
-from buildability.solver.activation import Activation
-from buildability.solver.element import Element
-from buildability.solver.fenics import MPI, dolfinx
-from buildability.solver.ordering import elimination_keys
+from buildability.linalg.fenics import MPI, dolfinx
+from buildability.linalg.ordering import elimination_keys
+from buildability.mechanics.activation import Activation
+from buildability.mechanics.element import Element
 
 
 class Body:
@@ -21,7 +21,7 @@ class Body:
     """
 
     def __init__(self, mesh: PrintMesh, comm: Any, threads: int = 1) -> None:
-        self.mesh, self.comm = mesh, comm
+        self.mesh, self.comm, self.threads = mesh, comm, threads
         self.element = Element(mesh.cells.shape[1], threads)
         self.activation = Activation(mesh)
         self._keys: dict[range, Integers] = {}

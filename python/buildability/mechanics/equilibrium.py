@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.linalg.factor import Factor
+from buildability.linalg.mumps import Factors
 from buildability.material.interface import IntegrationFailure
-from buildability.solver.factor import Factor
-from buildability.solver.increment import Increment, InvertedCell, Trial
-from buildability.solver.mumps import Factors
+from buildability.mechanics.increment import Increment, InvertedCell, Trial
 
 _FEW_FACTORISATIONS, _MAX_FACTORISATIONS = 3, 12
 _MAX_ITERATIONS_PER_FACTOR = 25

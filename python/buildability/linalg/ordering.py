@@ -4,7 +4,7 @@ import numpy as np
 
 from buildability.arrays import Integers
 from buildability.geometry.mesh import PrintMesh, local_positions
-from buildability.solver.fenics import MPI, PETSc
+from buildability.linalg.fenics import MPI, PETSc
 
 
 def elimination_keys(mesh: PrintMesh, layers: range) -> Integers:

@@ -1,13 +1,11 @@
 """A converged state of the print. It never changes, so stepping back is free."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
-from buildability.solver.history import Step
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,3 @@ class State:
             for shape in ((), (points, 6), (points, state_size), (points, 6, 6))
         )
         return cls(0.0, still, still, forces, ages, stress, internal, tangent)
-
-
-@dataclass(frozen=True)
-class Progress:
-    """All that the next step needs, and so all that a checkpoint holds."""
-
-    state: State
-    history: tuple[Step, ...] = ()
-    mode: Floats | None = None
-    first_yield: float | None = None
-    unstable_at: float = math.inf  # where a step that was taken back ended

@@ -6,7 +6,7 @@ import numpy as np
 
 from buildability.arrays import Floats, Integers
 from buildability.material.interface import Backend
-from buildability.solver.body import Body
+from buildability.mechanics.body import Body
 
 # A tie gives as much as this share of a bead's width of the material would.
 _GIVE = 1e-3

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from buildability.results.collapses import flattery
-from buildability.solver.history import WALL_POWER, Limits, Step, layers_to_failure
+from buildability.stepping.history import WALL_POWER, Limits, Step, layers_to_failure
 
 
 def safe_layer(critical_layer: float, bead_shape: str) -> int:

@@ -10,9 +10,10 @@ from buildability.arrays import Floats
 from buildability.case.materials import Mix
 from buildability.geometry.mesh import SPAN
 from buildability.geometry.resolution import AGEING
-from buildability.solver.body import Body
-from buildability.solver.history import WALL_POWER, Step
-from buildability.solver.state import Progress, State
+from buildability.mechanics.body import Body
+from buildability.mechanics.state import State
+from buildability.stepping.history import WALL_POWER, Step
+from buildability.stepping.progress import Progress
 
 # A failed increment is halved until it is this share of a regular one.
 SMALLEST_CUT = 1 / 32

@@ -7,7 +7,7 @@ from buildability.case.materials import BuiltInLaw
 from buildability.case.sections import Wall
 from buildability.geometry.section import bead_section
 from buildability.results.result import Outcome
-from buildability.solver.history import Limits, Step
+from buildability.stepping.history import Limits, Step
 
 type Indicators = dict[str, float | None]
 

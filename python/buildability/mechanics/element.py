@@ -9,7 +9,7 @@ import numpy as np
 from buildability import machine
 from buildability.arrays import Floats, Integers
 from buildability.geometry.mesh import local_positions, node_order
-from buildability.solver.fenics import basix
+from buildability.linalg.fenics import basix
 
 _HEXAHEDRON = basix.CellType.hexahedron
 

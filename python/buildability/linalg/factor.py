@@ -4,26 +4,32 @@ Each rank eliminates the nodes that it alone has. All then eliminate those that 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from buildability.arrays import Floats, Integers
-from buildability.solver.body import Body
-from buildability.solver.cholesky import Cholesky, Fronts, Terms
+from buildability.linalg.cholesky import Cholesky, Fronts, Terms
+
+
+class Ranks(Protocol):
+    comm: Any
+    threads: int
+
+    def total(self, value: Any) -> Any: ...
 
 
 class Elimination:
     def __init__(
-        self, body: Body, layers: range, owned: Integers, counts: Integers, nodes: Integers
+        self, ranks: Ranks, keys: Integers, owned: Integers, counts: Integers, nodes: Integers
     ) -> None:
         """Of this rank: its unknowns' nodes, and its elements' nodes, of which held ones are -1."""
-        self.body, keys = body, body.elimination_keys(layers)
+        self.ranks = ranks
         touched = np.zeros(len(keys) + 1, bool)
         touched[nodes] = True
         claims = touched[:-1].astype(np.int32)
         claims[owned] = 1
-        is_shared = body.total(claims) > 1
+        is_shared = ranks.total(claims) > 1
 
         def in_order(flags: Any) -> Integers:
             chosen = np.flatnonzero(flags)
@@ -36,20 +42,20 @@ class Elimination:
         rows[owned] = np.arange(len(owned))
         self.inner_rows, self.shared_rows = rows[inner], rows[shared]
         self.own = Fronts(counts, numbers[nodes], len(inner) + len(self.kept), len(self.kept))
-        borders = body.comm.allgather(self.kept)
+        borders = ranks.comm.allgather(self.kept)
         sizes = np.array(list(map(len, borders)))
         self.common = Fronts(sizes, np.concatenate(borders), len(shared))
 
     def factorise(self, terms: Terms) -> "Factor | None":
         """None if the matrix is not positive definite, on all ranks alike."""
-        threads = self.body.element.threads
+        threads = self.ranks.threads
         own = self.own.factorise(terms, threads)
-        if self.body.total(int(own is None)):
+        if self.ranks.total(int(own is None)):
             return None
         assert own
-        complements = self.body.comm.allgather(own.complement)
+        complements = self.ranks.comm.allgather(own.complement)
         common = self.common.factorise(Terms.of_blocks(complements, terms.shift), threads)
-        return None if self.body.total(int(common is None)) else Factor(self, own, common)
+        return None if self.ranks.total(int(common is None)) else Factor(self, own, common)
 
 
 @dataclass(frozen=True)
@@ -68,13 +74,13 @@ class Factor:
         plan, (own, common) = self._plan, self._split(vector)
         self._own.forward(own)
         common[plan.kept] += own[len(plan.inner_rows) :]
-        self._common.forward(common := plan.body.total(common))
+        self._common.forward(common := plan.ranks.total(common))
         return self._joined(own, common, len(vector))
 
     def backward(self, vector: Floats) -> Floats:
         """Solves with Lᵀ."""
         plan, (own, common) = self._plan, self._split(vector)
-        self._common.backward(common := plan.body.total(common))
+        self._common.backward(common := plan.ranks.total(common))
         own[len(plan.inner_rows) :] = common[plan.kept]
         self._own.backward(own)
         return self._joined(own, common, len(vector))

@@ -1,0 +1,1 @@
+"""Activation, co-rotation, equilibrium and stability of the cells that are printed."""

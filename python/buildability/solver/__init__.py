@@ -1,1 +1,0 @@
-"""Activation, co-rotation, equilibrium and stability. Knows no shape, writes no file."""
