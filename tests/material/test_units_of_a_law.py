@@ -9,6 +9,7 @@ from buildability.case.scaling import scaling
 from buildability.files import units
 from buildability.material.backends import open_backend
 from buildability.results.study import in_one_unit
+from buildability.studies.element_tests import run_element_tests
 from buildability.studies.variation import Distribution
 from support import tfel
 from support.cases import step
@@ -49,6 +50,23 @@ def test_a_rate_a_difference_and_a_spread_have_no_offset():
 def test_a_temperature_that_cannot_be_meant_is_refused(value, message):
     with pytest.raises(InputError, match=f"Temperature.*{message}"):
         user_case("celsius", {TEMPERATURE: value})
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("YoungModulus", "40 kN"), ("FrictionAngle", "25 degC")]
+)
+def test_a_unit_of_another_kind_than_the_name_shows_is_refused(name, value):
+    with pytest.raises(InputError, match=f"{name}: .* is no unit for"):
+        user_case("own-law", {f"material.properties.{name}": value})
+
+
+@tfel.needs_mgis
+def test_a_specimen_matures_through_the_history_of_its_temperature():
+    case = user_case("celsius", {TEMPERATURE: {"initial": "10 degC", "rate": "3 K/min"}})
+    times = np.linspace(0, 600, 601)
+    maturity = np.trapezoid(np.exp(4000 * (1 / 293.15 - 1 / (283.15 + times / 20))), times)
+    found = run_element_tests(case, [600.0], 0, 0.1).stress["uniaxial"][-1]
+    assert found == pytest.approx(0.1 * (60e3 + 20 * maturity), rel=2e-3)
 
 
 def test_a_share_of_a_celsius_temperature_is_refused():

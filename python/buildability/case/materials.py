@@ -33,6 +33,12 @@ type Properties = dict[str, float | Curve]
 
 GRAVITY = 9.81
 DEFAULT_TRANSITION = math.radians(26)
+# What a property of a user's law must be, by the end of its name.
+_BY_NAME = {
+    "Temperature": units.TEMPERATURE,
+    "Angle": units.ANGLE,
+    **dict.fromkeys(("Modulus", "Cohesion", "Stress", "Strength"), units.STRESS),
+}
 
 
 class Mix(Section):
@@ -276,7 +282,8 @@ class UserLaw(Mix):
         properties, state = (entries.get(key, {}) for key in ("properties", "initial_state"))
         law._properties_in_degrees = {k: read_curve(v, degrees) for k, v in properties.items()}
         law._state_in_degrees = {k: units.to_si(v, degrees) for k, v in state.items()}
-        _check_temperature(properties.get("Temperature"))
+        for name, entry in properties.items():
+            _check_dimension(name, entry)
         return law
 
     @model_validator(mode="after")
@@ -313,15 +320,19 @@ class UserLaw(Mix):
         return replace(behaviour(self.properties, self.initial_state), in_degrees=in_degrees)
 
 
-def _check_temperature(entry: object) -> None:
-    """A bare number is passed on as it is, but "10 deg" would arrive as 0.17 K."""
-    value = entry.get("initial") if isinstance(entry, dict) else entry
-    if isinstance(value, str) and units.split_quantity(value)[1]:
-        try:
-            if units.to_si(value, units.TEMPERATURE) <= 0:
-                raise ValueError("must be above absolute zero")
-        except ValueError as error:
-            raise Refusal("properties.Temperature", str(error)) from None
+def _check_dimension(name: str, entry: object) -> None:
+    """Where its name shows it. A bare number is passed on as it is."""
+    dimension = next((each for end, each in _BY_NAME.items() if name.endswith(end)), None)
+    values = [entry]
+    if isinstance(entry, dict):
+        values = [entry.get("initial"), entry.get("final"), *entry.get("values", ())]
+    for value in values if dimension else ():
+        if dimension and isinstance(value, str) and units.split_quantity(value)[1]:
+            try:
+                if units.to_si(value, dimension) <= 0 and name == "Temperature":
+                    raise ValueError("must be above absolute zero")
+            except ValueError as error:
+                raise Refusal(f"properties.{name}", str(error)) from None
 
 
 # The table of laws, by the name that a case gives them.

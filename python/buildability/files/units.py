@@ -127,7 +127,7 @@ def unit_factor(unit: str, dimension: Dimension) -> float:
 
 
 def scale_of(unit: str, dimension: Dimension) -> Scale:
-    compact = unit.replace(" ", "")
+    compact = unit.replace(" ", "").replace("º", "°")
     # Letter case carries no meaning in the everyday units, but for the prefixes m and M.
     entry = None if compact.startswith(("mPa", "Mm")) else _ANY_CASE.get(compact.lower())
     if entry and (dimension.takes_any or entry[0] == dimension.si_unit):

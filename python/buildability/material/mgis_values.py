@@ -1,12 +1,14 @@
 """Gives a case's values to a behaviour's properties, parameters and initial state."""
 
+import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import mgis.behaviour as mb
 import numpy as np
 
-from buildability.ageing import Curve
+from buildability.ageing import Curve, Table
 from buildability.arrays import Floats
 from buildability.errors import InputError, did_you_mean
 from buildability.material import angles
@@ -33,6 +35,7 @@ class Values:
     def __init__(self, law: Any, behaviour: Behaviour) -> None:
         """Raises InputError for a name that is missing or unknown, or an angle in doubt."""
         self._law, self._origin = law, (origin := behaviour.file)
+        self._source = behaviour.source
         self._initial = self._with_angles(behaviour, "initial_state")
         self._given = {"Temperature": _ROOM_TEMPERATURE} | self._with_angles(
             behaviour, "properties"
@@ -99,11 +102,7 @@ class Values:
                 "With a theta below 1, this behaviour may check yield only within a step, and end "
                 "it above its strength. That flatters a print: set material.properties.theta = 1."
             )
-        if not callable(kelvin := self._given["Temperature"]) and kelvin < _COLDEST:
-            yield (
-                f"The law gets a Temperature of {kelvin:g}, and MFront counts that in kelvin. "
-                f'If you mean degrees Celsius, write "{kelvin:g} degC".'
-            )
+        yield from self._doubts_on_bare_numbers()
         # A file's own values are often a steel's.
         if kept := [
             f"{name} = {default:.4g}"
@@ -114,6 +113,22 @@ class Values:
                 f"These parameters keep the file's own values, in SI units: {', '.join(kept)}. "
                 "Set them under [material.properties] if they are not your mix's."
             )
+
+    def _doubts_on_bare_numbers(self) -> Iterator[str]:
+        for name, value in self._given.items():
+            fresh = float(value(0.0) if callable(value) else value)
+            values = value.values if isinstance(value, Table) else (fresh,)
+            if name.endswith("Temperature") and 0 != (least := min(values)) < _COLDEST:
+                yield (
+                    f"The law gets a {name} of {least:g}, and MFront counts that in kelvin. "
+                    f'If you mean degrees Celsius, write "{least:g} degC".'
+                )
+            is_angle = re.search(r"(?i)angle|phi|psi|lode", name) and max(values) > math.pi
+            if is_angle and angles.expected_unit(self._law, name, self._source) == "rad":
+                yield (
+                    f"The law takes {name} in radians, and gets {max(values):g}. "
+                    f'If you mean degrees, write "{max(values):g} deg".'
+                )
 
     def initial_state(self, columns: dict[str, slice]) -> Floats:
         """A tensor starts as that multiple of the identity, since a print has no axes for it."""

@@ -1,6 +1,7 @@
 """Drives material points along laboratory paths, with some stresses held and some strains."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
 from buildability.material.interface import Backend, IntegrationFailure, Update
+
+_AGEING_STEPS = 200
 
 
 class Path(NamedTuple):
@@ -31,6 +34,13 @@ def drive(
     held = [component for component in range(6) if component not in by_strain]
     strain, stress, age = np.zeros((points, 6)), np.zeros((points, 6)), np.zeros(points)
     state, rows = np.zeros((points, law.state_size)), []
+    # A user's law may age by its history, such as that of a temperature.
+    for share in () if law.behaviour.built_in else np.linspace(0, 1, _AGEING_STEPS + 1)[1:]:
+        with suppress(IntegrationFailure):
+            aged = law.integrate(
+                stress, state, strain, share * ages[0], share * ages[0] - age, False
+            )
+            stress, state, age = aged.stress, aged.state, share * ages[0]
     for step, target in enumerate(targets):
         increment = np.zeros((points, 6))
         increment[:, by_strain] = (target - strain)[:, by_strain]
