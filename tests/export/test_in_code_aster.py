@@ -27,7 +27,7 @@ FALLING = {
     "own-law": lambda: user_case(
         "celsius", THIN | {"material.properties.YoungModulus": STIFFENING}
     ),
-    "own-library": lambda: bricks(**SOFT).with_changes(THIN),
+    "own-bricks": lambda: bricks(**SOFT).with_changes(THIN),
     "corner": lambda: hook(20),
     "span": lambda: load_case(
         INPUTS / "toolpaths" / "opening.gcode",

@@ -92,13 +92,18 @@ def _own(constants: Constants, law: OwnLaw, schedule: Schedule) -> Law:
             f"material.properties.{name}",
             "Code_Aster has no such external variable; make it a @MaterialProperty",
         )
-    source = law.lone_source
-    files: dict[str, str | bytes] = {
-        **({f"{known.name}.mfront": source} if source else law.libraries)
-    }
+    name, source = law.lone_source or (known.name, None)
+    if not source and len(known.properties) < 2:
+        raise Refusal(
+            "material.properties",
+            "Code_Aster takes no compiled law with fewer than two of @MaterialProperty; add some "
+            "that it does not use",
+        )
+    files: dict[str, str | bytes] = {**({f"{name}.mfront": source} if source else law.libraries)}
+    parameters = law.parameter_file(name)
     rows = [
-        f"    {_function(value, schedule.duration)},  # {name}\n"
-        for name, value in known.properties.items()
+        f"    {_function(value, schedule.duration)},  # {key}\n"
+        for key, value in known.properties.items()
     ]
     rows += ["    DEFI_CONSTANTE(VALE=0.0),  # not used: Code_Aster wants two\n"] * (2 - len(rows))
     material = f"""\
@@ -110,11 +115,9 @@ elastic = _F(E={law.young!r}, NU={law.poisson!r}, RHO={constants.density!r}, ALP
 concrete = DEFI_MATERIAU(ELAS=elastic, MFRONT_FO=_F(LISTE_COEF=constants))
 TEMPERATURE = {known.externals.get("Temperature", 293.15)!r}
 """
-    material += "".join(
-        f"# MFront reads {name} from the working folder.\n" for name in law.parameter_file
-    )
-    commands = _commands(constants, known.name, next(iter(files)), material) + _WITH_FIELDS
-    return Law(commands, "", {**files, **law.parameter_file})
+    material += "".join(f"# MFront reads {name} from the working folder.\n" for name in parameters)
+    commands = _commands(constants, name, next(iter(files)), material) + _WITH_FIELDS
+    return Law(commands, "", {**files, **parameters})
 
 
 def _function(value: float | Curve, duration: float) -> str:

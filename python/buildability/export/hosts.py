@@ -175,7 +175,7 @@ def _opengeosys(_: Case, constants: Constants) -> Export:
         law.refuse_ageing("OpenGeoSys", law.described.properties)
         law.refuse_initial_state("OpenGeoSys")
         values = {name: values[name] for name in law.described.properties}
-        needed = {**law.libraries, **law.parameter_file}
+        needed = {**law.libraries, **law.parameter_file(law.described.name)}
     properties = "".join(
         f'    <material_property name="{name}" parameter="{name}"/>\n' for name in values
     )
@@ -204,7 +204,11 @@ def _opengeosys(_: Case, constants: Constants) -> Export:
         f"Paste material.xml into your project file, and keep {' and '.join(needed)} beside that."
     )
     if law:
-        advice += f" Run ogs in that folder. It sets the law's temperature itself.{_NEEDS_TFEL}"
+        advice += (
+            " Run ogs in that folder. The law takes the process's temperature: set "
+            f"reference_temperature to {constants.values.get('Temperature', 293.15):g} K."
+            f"{_NEEDS_TFEL}"
+        )
     return Export({"material.xml": block} | needed, advice, constants.twin_warnings)
 
 

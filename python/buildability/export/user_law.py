@@ -1,6 +1,7 @@
 """A user's own MFront law, as the hosts take it."""
 
 import os
+import re
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -56,17 +57,27 @@ class OwnLaw:
         return {name: path.read_bytes() for name, path in named.items()}
 
     @property
-    def lone_source(self) -> str | None:
-        """The file, if it compiles by itself to the library that Code_Aster looks for."""
-        if not self.source or self.described.library.name != "libBehaviour.so":
-            return None
-        return None if mfront.files_taken_in(self.source) else read_text(self.source, 5)
+    def lone_source(self) -> tuple[str, str] | None:
+        """Its name and text as Code_Aster compiles it, unless it needs other files.
 
-    @property
-    def parameter_file(self) -> dict[str, str]:
-        """MFront reads it from the folder in which a host runs."""
-        lines = "".join(f"{name} {value!r}\n" for name, value in self.described.parameters.items())
-        return {f"{self.described.name}-parameters.txt": lines} if lines else {}
+        That looks for libBehaviour.so, and takes no fewer than two properties.
+        """
+        if not self.source or mfront.files_taken_in(self.source):
+            return None
+        text = re.sub(r"(?m)^\s*@(Library|Material)\s+\w+\s*;", "", read_text(self.source, 5))
+        named = re.search(r"(?m)^\s*@Behaviour\s+(\w+)\s*;", text)
+        if not named or not self.described.name.endswith(named[1]):
+            return None
+        spare = range(len(self.described.properties), 2)
+        unused = "".join(f"\n@MaterialProperty real unused_by_the_law_{n};" for n in spare)
+        # Last, so that the law's own property keeps the first place.
+        own = [*re.finditer(r"(?m)^\s*@MaterialProperty\b[^;]*;", text)] or [named]
+        return named[1], text[: own[-1].end()] + unused + text[own[-1].end() :]
+
+    def parameter_file(self, name: str) -> dict[str, str]:
+        """MFront reads it from the folder in which a host runs the behaviour of this name."""
+        lines = "".join(f"{key} {value!r}\n" for key, value in self.described.parameters.items())
+        return {f"{name}-parameters.txt": lines} if lines else {}
 
     def refuse_initial_state(self, host: str) -> None:
         if self.described.initial_state.any():
