@@ -54,5 +54,4 @@ def test_a_schedule_with_a_pause():
     assert [schedule.time(n) for n in (0, 1.5, 2, 2.5)] == [0, 15, 20, 125]
     assert schedule.births.tolist() == [0, 10, 120, 130]
     assert 2 in schedule.breaks
-    ages = schedule.mean_age(2.5, np.array([0, 2, 3]), np.array([2, 1, 1]))
-    assert ages.tolist() == [120, 5, 0]
+    assert schedule.times(np.array([1.5, 2.5])).tolist() == [15, 125]

@@ -280,4 +280,6 @@ def _check_together(case: Case) -> None:
             )
         if case.mesh.divisions and case.mesh.divisions[0] < 4:
             raise Refusal("mesh.divisions", "a closed shape needs 4 or more along the path")
-    case.material.check_ageing(printing.layers * printing.time_for(geometry.path_length))
+    case.material.check_ageing(
+        printing.layers * printing.time_for(geometry.path_length) + printing.hold
+    )

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from buildability.case.fields import (
+    Age,
     Count,
     Duration,
     File,
@@ -21,7 +22,11 @@ from buildability.case.fields import (
 from buildability.files import units
 
 
-class Wall(Section):
+class Geometry(Section):
+    anchored: bool = False  # the base is fixed to the bed, so that the print cannot overturn
+
+
+class Wall(Geometry):
     shape: Literal["wall"]
     length: Length
 
@@ -30,7 +35,7 @@ class Wall(Section):
         return self.length
 
 
-class Cylinder(Section):
+class Cylinder(Geometry):
     shape: Literal["cylinder"]
     radius: Length
 
@@ -43,7 +48,7 @@ class Cylinder(Section):
         return 2 * self.radius
 
 
-class Rectangle(Section):
+class Rectangle(Geometry):
     shape: Literal["rectangle"]
     length: Length
     width: Length
@@ -68,7 +73,7 @@ def _unit_of(dimension: units.Dimension) -> BeforeValidator:
     return BeforeValidator(lambda unit: units.unit_factor(str(unit).strip(), dimension))
 
 
-class ToolpathFile(Section):
+class ToolpathFile(Geometry):
     shape: Literal["toolpath"]
     file: File
     unit: Annotated[float, _unit_of(units.LENGTH)] | None = None
@@ -102,6 +107,7 @@ class Printing(Section):
     layers: Count | None = None
     layer_time: Duration | None = None
     speed: Speed | None = None
+    hold: Age = 0.0  # for so long the finished print goes on ageing and creeping
 
     @model_validator(mode="after")
     def _check_pace(self) -> Self:
@@ -134,6 +140,7 @@ class MeshSettings(Section):
 
 class SolverSettings(Section):
     backend: Annotated[Literal["auto", "mgis", "native"], Word] = "auto"
+    activation: Annotated[Literal["layer", "path"], Word] = "layer"
     steps_per_layer: Annotated[Count, Field(le=1000)] | None = None
     deformation_limit: Annotated[Number, Field(gt=0)] = 1.0
     record_eigenvalues: bool = False

@@ -15,6 +15,7 @@ from buildability.geometry.mesh import PrintMesh
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.section import bead_section
 from buildability.geometry.shapes import mesh_shape
+from buildability.toolpath.passes import Route
 from buildability.toolpath.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -75,6 +76,9 @@ def _mesh_built_in(case: Case, schedule: Schedule, resolution: Resolution) -> Pr
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")
     radius = shape.radius if isinstance(shape, Cylinder) else math.inf
     section = bead_section(case, printing.bead_width, printing.layer_height, [radius])
-    block = mesh_shape(shape, section.bearing, schedule, resolution)
+    block, centreline = mesh_shape(shape, section.bearing, schedule, resolution)
     weights = np.full(len(block.cells), section.weighing / section.bearing)
-    return PrintMesh(*block, weights, schedule, printing.bead_width, "swept", section.warnings)
+    route = Route.repeated(centreline, schedule.layers, printing.bead_width / 2)
+    return PrintMesh(
+        *block, weights, schedule, printing.bead_width, "swept", section.warnings, route=route
+    )

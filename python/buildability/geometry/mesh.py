@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from buildability.arrays import Flags, Floats, Integers
+from buildability.toolpath.passes import Route
 from buildability.toolpath.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -71,6 +72,14 @@ class PrintMesh:
     toolpath: dict[str, Any] | None = None  # what was read from the printer's file
     ties: Ties | None = None
     lifts: Floats | None = None  # where layers are not flat: of each node, above their mean level
+    route: Route | None = None
+    bead_widths: Floats | None = None  # of each cell, where they differ
+    # Where the bead grows behind the nozzle: the progress at which that passes each cell.
+    passed_at: Floats | None = None
+
+    @property
+    def narrowest_bead(self) -> float:
+        return self.bead_width if self.bead_widths is None else float(self.bead_widths.min())
 
     @property
     def levels(self) -> Floats:

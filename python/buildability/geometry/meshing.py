@@ -1,6 +1,5 @@
 """Gives a toolpath a body-fitted mesh, or else voxels."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -13,6 +12,7 @@ from buildability.case.fields import Refusal
 from buildability.case.load import Case
 from buildability.case.sections import ToolpathFile
 from buildability.errors import InputError
+from buildability.geometry.islands import Sections
 from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, jacobians
 from buildability.geometry.plans import Unsuited
 from buildability.geometry.resolution import Resolution
@@ -48,20 +48,21 @@ class ToolpathMesher:
         self.case, self.toolpath = case, toolpath
         self.lintels = case.geometry.spans == "lintel"
         self.schedule = schedule or toolpath.schedule(case.printing)
-        case.material.check_ageing(self.schedule.duration)
-        radii = _ring_radii(toolpath) if case.printing.bead_shape == "rounded" else [math.inf]
-        self._section = bead_section(case, toolpath.bead_width, self.schedule.usual_height, radii)
-        self.width = self._section.bearing
+        case.material.check_ageing(self.schedule.duration + case.printing.hold)
+        usual = bead_section(case, toolpath.bead_width, self.schedule.usual_height)
+        self.width = usual.bearing
         self.parts, spans = find_parts(toolpath, self.lintels)
         self._relief, self._bonds = (
             None if toolpath.bed is None else Relief(toolpath),
             find_bonds(toolpath),
         )
+        self._route = toolpath.route(case.printing, toolpath.bead_width / 2)
         self.warnings = (*toolpath.moves.warnings, *spans, *self._bonds.warnings)
-        self.warnings += self._section.warnings
         self._footprints = _without_overlaps(toolpath.footprints, self.schedule)
-        self._bearing = self._narrowed(self._footprints, self.width)
-        self._islands = link_islands(self._bearing, self.schedule, self.width)
+        sections = Sections(case, toolpath, self.parts)
+        self._islands = sections.islands(self._footprints)
+        self.warnings += sections.warnings
+        link_islands(self._islands, self.schedule)
 
     def mesh(self, resolution: Resolution) -> PrintMesh:
         if self.case.mesh.method != "voxel":
@@ -70,13 +71,18 @@ class ToolpathMesher:
         if self.case.mesh.element is None:
             resolution = replace(resolution, nodes=8, may_merge_layers=False)
         blocks, weights = zip(*(self._voxels(part, resolution) for part in self.parts))
-        return self._whole(join(blocks), np.concatenate(weights), "voxel", None)
+        block = join(blocks)
+        widths = np.full(len(block.cells), min(island.bead_width for island in self._islands))
+        return self._whole(block, np.concatenate(weights), widths, "voxel", None)
 
-    def _whole(self, block: Block, weights: Floats, method: str, ties: Ties | None) -> PrintMesh:
+    def _whole(
+        self, block: Block, weights: Floats, widths: Floats, method: str, ties: Ties | None
+    ) -> PrintMesh:
         warnings = (*self.warnings, *[COARSE] * (method == "voxel"))
         width, account = self.toolpath.bead_width, self.toolpath.account()
         account["bonds"] = self._bonds.summary()
         mesh = PrintMesh(*block, weights, self.schedule, width, method, warnings, account, ties)
+        mesh = replace(mesh, route=self._route, bead_widths=widths)
         if not self._relief:
             return mesh
         lifts = self._relief.lifts(block.nodes)
@@ -88,27 +94,25 @@ class ToolpathMesher:
             )
         return replace(mesh, nodes=nodes, lifts=lifts)
 
-    def _narrowed(self, footprints: list[Geometry], width: float) -> list[Geometry]:
-        margin = (self.toolpath.bead_width - width) / 2
-        return [f.buffer(-margin, join_style="mitre") for f in footprints] if margin else footprints
-
     def _fitted(self, resolution: Resolution) -> PrintMesh:
         if any(not i.below and self.schedule.bottoms[i.layer] > 0 for i in self._islands):
             raise Refusal("printing.contact_width", "is too narrow for a bead to bear on another")
         runs = mesh_runs(self._islands, self.schedule, resolution)
         block = join([run.block for run in runs])
         resolution.check_size(len(block.cells))
-        weighing = self._narrowed(self._footprints, self._section.weighing)
-        shares = shapely.area(weighing) / np.maximum(shapely.area(self._bearing), 1e-300)
-        weights = []
+        weights, widths = [], []
         for run in runs:
-            areas = np.zeros(self.schedule.layers)
-            areas[[island.layer for island in run.islands]] = [i.area.area for i in run.islands]
-            weights.append(self._weight_factors(run.block, areas * shares, run.volumes))
+            areas, narrowest = np.zeros((2, self.schedule.layers))
+            layers = [island.layer for island in run.islands]
+            areas[layers] = [island.weighing for island in run.islands]
+            narrowest[layers] = [island.bead_width for island in run.islands]
+            weights.append(self._weight_factors(run.block, areas, run.volumes))
+            widths.append(narrowest[run.block.first_layer])
         apart = len(self._islands) == sum(map(len, self.toolpath.beads))
         is_lone = apart and all(len(island.area.interiors) < 2 for island in self._islands)
         method = "swept" if is_lone else "extruded"
-        return self._whole(block, np.concatenate(weights), method, self._ties(runs, block))
+        by_cell = np.concatenate(weights), np.concatenate(widths)
+        return self._whole(block, *by_cell, method, self._ties(runs, block))
 
     def _ties(self, runs: list[Run], block: Block) -> Ties | None:
         tying, heights = Tying(block.nodes, block.cells), block.nodes[block.cells, 2]
@@ -120,7 +124,7 @@ class ToolpathMesher:
             ending[run.islands[-1]] = own[highs == highs.max()]
             if below := run.islands[0].below:
                 lower = np.concatenate([ending[island] for island in below])
-                tying.stack(lower, own[lows == lows.min()], self.width, self.lintels)
+                tying.stack(lower, own[lows == lows.min()], run.islands[0].width, self.lintels)
         if not self.schedule.rises:
             reach = self.toolpath.bead_width - self.width + 0.05 * self.width
             for index, (run, own) in enumerate(zip(runs, cells)):
@@ -160,14 +164,18 @@ class ToolpathMesher:
     def _voxels(self, part: Part, resolution: Resolution) -> tuple[Block, Floats]:
         from buildability.geometry.voxels import mesh_voxels
 
-        schedule, layers, footprints = self.schedule, part.layers, part.footprints()
+        schedule, layers = self.schedule, part.layers
         if (np.diff(schedule.tops[layers]) <= 0).any() or self.lintels:
             raise InputError(
                 f"{self.toolpath.moves.path}: voxels cannot hold lintels, nor parts that are "
                 "printed one after the other and then joined"
             )
-        bearing = self._narrowed(footprints, self.width)
-        block = mesh_voxels(bearing, layers, self.width, schedule, resolution)
+        outlines = dict(zip(layers.tolist(), part.footprints()))
+        own = [i for i in self._islands if i.layer in outlines]
+        own = [i for i in own if outlines[i.layer].intersects(i.area.representative_point())]
+        bearing = [shapely.MultiPolygon([i.area for i in own if i.layer == k]) for k in layers]
+        width = float(np.median([island.width for island in own] or [self.width]))
+        block = mesh_voxels(bearing, layers, width, schedule, resolution)
         volume = shapely.area(bearing) @ (schedule.tops - schedule.bottoms)[layers]
         counts = np.unique([block.first_layer, block.layer_count], axis=1)[1]
         if (
@@ -177,8 +185,7 @@ class ToolpathMesher:
             raise Refusal(
                 "mesh.refinement", "the voxels are too coarse to hold this print together; raise it"
             )
-        areas = np.zeros(schedule.layers)
-        areas[layers] = shapely.area(self._narrowed(footprints, self._section.weighing))
+        areas = np.bincount([i.layer for i in own], [i.weighing for i in own], schedule.layers)
         return block, self._weight_factors(block, areas, cell_volumes(block.nodes, block.cells))
 
     def _weight_factors(self, block: Block, areas: Floats, volumes: Floats) -> Floats:
@@ -190,26 +197,6 @@ class ToolpathMesher:
         printed = np.r_[0, np.cumsum(areas * (self.schedule.tops - self.schedule.bottoms))]
         beads = printed[block.first_layer + block.layer_count] - printed[block.first_layer]
         return beads * shares / cell_volumes(block.nodes, block.cells)
-
-
-def _ring_radii(toolpath: Toolpath) -> list[float]:
-    """The least and the greatest radius in a dozen layers. Infinite, but for convex rings."""
-    width, curvatures = toolpath.bead_width, []
-    for island in shapely.get_parts(toolpath.footprints[:: 1 + len(toolpath.footprints) // 12]):
-        if len(island.interiors) != 1:
-            return [math.inf]
-        ring = shapely.orient_polygons(island).exterior
-        # Far enough apart for a file's short segments not to count as straight.
-        count = int(np.clip(ring.length / (3 * width), 8, 24))
-        places = shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
-        points = shapely.get_coordinates(places) @ [1, 1j]
-        chords = points - np.roll(points, 1)
-        curvatures += list(np.angle(chords / np.roll(chords, 1)) * count / ring.length)
-    if min(curvatures, default=0) <= 0:
-        return [math.inf]
-    return [
-        max(1 / curvature - width / 2, width) for curvature in (max(curvatures), min(curvatures))
-    ]
 
 
 def _without_overlaps(footprints: list[Geometry], schedule: Schedule) -> list[Geometry]:

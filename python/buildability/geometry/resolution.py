@@ -55,6 +55,7 @@ class Resolution:
         mesh = case.mesh
         nodes = int((mesh.element or "hex20").removeprefix("hex"))
         merges = nodes > 8 and not mesh.divisions and not case.solver.steps_per_layer
+        merges &= case.solver.activation != "path"
         # A lean is an overhang all the way up.
         merges &= abs(mesh.imperfection) < 0.05
         return cls(

@@ -27,8 +27,10 @@ _SAME, _GENTLE = 0.02, 0.15
 @dataclass(eq=False)
 class Island:
     layer: int
-    area: Geometry
-    width: float
+    area: Geometry  # that bears
+    width: float  # on which its usual bead bears
+    weighing: float  # the area that gives its weight
+    bead_width: float  # of its narrowest bead
     below: list["Island"] = field(default_factory=list)
     above: list["Island"] = field(default_factory=list)
 
@@ -61,22 +63,19 @@ class Run:
     volumes: Floats  # that each cell stands for, the noses of its stairs included
 
 
-def link_islands(footprints: list[Geometry], schedule: Schedule, width: float) -> list[Island]:
-    """Each layer's islands, which know those that they rest on and carry."""
+def link_islands(islands: list[Island], schedule: Schedule) -> None:
+    """Tells each which it rests on and carries. They must be in the order of their layers."""
     by_top: dict[int, list[Island]] = defaultdict(list)
-    islands = []
-    for layer, footprint in enumerate(footprints):
-        level = round(schedule.bottoms[layer] / SAME_LEVEL)
-        under = [island for key in range(level - 1, level + 2) for island in by_top[key]]
-        for area in shapely.get_parts(footprint):
-            islands.append(island := Island(layer, area, width))
-            near = np.flatnonzero(shapely.intersects([other.area for other in under], area))
-            for other in (under[index] for index in near):
-                if other.area.intersection(area).area > 0.02 * width**2:
-                    island.below.append(other)
-                    other.above.append(island)
-            by_top[round(schedule.tops[layer] / SAME_LEVEL)].append(island)
-    return islands
+    for island in islands:
+        level = round(schedule.bottoms[island.layer] / SAME_LEVEL)
+        under = [other for key in range(level - 1, level + 2) for other in by_top[key]]
+        near = np.flatnonzero(shapely.intersects([other.area for other in under], island.area))
+        for other in (under[index] for index in near):
+            least = 0.02 * min(island.width, other.width) ** 2
+            if other.area.intersection(island.area).area > least:
+                island.below.append(other)
+                other.above.append(island)
+        by_top[round(schedule.tops[island.layer] / SAME_LEVEL)].append(island)
 
 
 def mesh_runs(islands: list[Island], schedule: Schedule, resolution: Resolution) -> list[Run]:

@@ -38,14 +38,24 @@ class BeadSection:
 
 
 def bead_section(
-    case: Case, width: float, height: float, radii: Sequence[float] = (math.inf,)
+    case: Case,
+    width: float,
+    height: float,
+    radii: Sequence[float] = (math.inf,),
+    usual: tuple[float, float] | None = None,
 ) -> BeadSection:
-    """`radii` are the least and the greatest in plan, of a print whose every layer is a ring."""
-    printing = case.printing
-    contact = printing.bearing_width(width)
+    """`radii` are the least and the greatest in plan, of a part whose every layer is a ring.
+
+    `usual` is the width and height of the print's usual bead, if this may be another. The case's
+    contact width is of that one, and other beads bulge in proportion to their height.
+    """
+    printing, (usual_width, usual_height) = case.printing, usual or (width, height)
+    bulge = (usual_width - printing.bearing_width(usual_width)) / usual_height
+    if printing.bead_shape == "rounded" and not printing.contact_width:
+        bulge = _USUAL_BULGE
+    contact = max(width - bulge * height, _NARROWEST * width if usual else -math.inf)
     if printing.bead_shape != "rounded":
         return BeadSection(contact, width)
-    contact = printing.contact_width or width - _USUAL_BULGE * height
     if contact < _NARROWEST * width:
         raise Refusal(
             "printing.contact_width",
@@ -64,7 +74,7 @@ def bead_section(
     return BeadSection(
         contact + spread + engaged * (area - spread),
         contact + area,
-        (doubt,) * (contact < _TRIED * width),
+        (doubt,) if contact < _TRIED * width else (),
     )
 
 

@@ -11,7 +11,10 @@ from buildability.geometry.stack import Block, Plan, stack, strip_quads, upright
 from buildability.toolpath.schedule import Schedule
 
 
-def mesh_shape(shape: Shape, width: float, schedule: Schedule, resolution: Resolution) -> Block:
+def mesh_shape(
+    shape: Shape, width: float, schedule: Schedule, resolution: Resolution
+) -> tuple[Block, Floats]:
+    """With its centreline, in the order of printing."""
     curvature = 1 / shape.radius if isinstance(shape, Cylinder) else 0.0
     along = resolution.along(max(2, shape.path_length / float(cell_length(width, curvature))))
     layers = np.arange(schedule.layers)
@@ -31,7 +34,9 @@ def mesh_shape(shape: Shape, width: float, schedule: Schedule, resolution: Resol
     sides = np.linspace(-1, 1, resolution.order * resolution.across + 1)
     points = centres[:, None] + sides[:, None] * left[:, None]
     quads = strip_quads(along, resolution.across, resolution.order, not isinstance(shape, Wall))
-    return stack(Plan(quads, upright(points.reshape(-1, 2))), schedule, layers, courses, resolution)
+    plan = Plan(quads, upright(points.reshape(-1, 2)))
+    centreline = centres if isinstance(shape, Wall) else np.vstack([centres, centres[0]])
+    return stack(plan, schedule, layers, courses, resolution), centreline
 
 
 def _direction(angles: Floats) -> Floats:

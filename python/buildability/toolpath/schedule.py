@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from buildability.arrays import Floats, Integers
+from buildability.arrays import Floats
 
 # A wait of this share of a layer's time lets the print gain noticeably at no extra load.
 PAUSE = 0.5
@@ -48,6 +48,10 @@ class Schedule:
         after = max(1, int(np.searchsorted(self.knot_progress, progress)))
         knots = slice(after - 1, after + 1)
         return float(np.interp(progress, self.knot_progress[knots], self.knot_times[knots]))
+
+    def times(self, progress: Floats) -> Floats:
+        """Likewise for an array, of which no value lies at a wait."""
+        return np.interp(progress, self.knot_progress, self.knot_times)
 
     def height(self, progress: float) -> float:
         layer = min(max(int(np.ceil(progress)) - 1, 0), self.layers - 1)
@@ -94,17 +98,3 @@ class Schedule:
             knot_progress=np.insert(progress, places, layers),
             knot_times=np.insert(times, places, self.births[layers]) + np.cumsum(gains),
         )
-
-    def mean_age(self, progress: float, first_layer: Integers, layer_count: Integers) -> Floats:
-        """The age of the printed material in cells that span these layers. Zero before birth."""
-        printed = np.clip(progress - first_layer, 0, layer_count)
-        counts, sums = np.arange(self.layers + 1), np.r_[0, np.cumsum(self.births)]
-        total = np.interp(first_layer + printed, counts, sums) - sums[first_layer]
-        birth = np.where(printed > 1, total / np.maximum(printed, 1), self.births[first_layer])
-        return np.maximum(self.time(progress) - birth, 0) * (printed > 0)
-
-    def age_spread(self, progress: float, first_layer: Integers, layer_count: Integers) -> Floats:
-        """By how much the bottom of the printed material in such cells is older than its top."""
-        printed = np.clip(progress - first_layer, 1, layer_count)
-        latest = np.interp(first_layer + printed - 1, np.arange(self.layers), self.births)
-        return (latest - self.births[first_layer]) * (1 + 1 / printed)

@@ -21,6 +21,7 @@ from buildability.toolpath.moves import (
     Moves,
     spoken_length,
 )
+from buildability.toolpath.passes import Route, sampled
 from buildability.toolpath.schedule import PAUSE, Schedule
 
 
@@ -95,6 +96,26 @@ class Toolpath:
             knots.append((layer + 1, finish[-1]))
         progress, times = np.array(knots).T
         return Schedule(progress, np.maximum.accumulate(times - times[0]), self.bottoms, self.tops)
+
+    def route(self, printing: Printing, spacing: float) -> Route:
+        """At the same pace as `schedule`."""
+        moves, schedule = self.moves, self.schedule(printing)
+        durations, waits = moves.lengths, 0 * moves.waits
+        if not printing.layer_time:
+            durations = durations / printing.speed if printing.speed else moves.durations
+            waits = moves.waits
+        points, shares = [], []
+        for layer, rows in enumerate(runs(self.layer_of_move)):
+            line, own = (moves.starts[rows, :2], moves.ends[rows, :2]), durations[rows]
+            places, times = sampled(*line, own, np.r_[0, waits[rows][1:]], spacing)
+            if printing.layer_time:
+                times *= printing.layer_time / own.sum()
+            times += schedule.births[layer]
+            reached = np.interp(times, schedule.knot_times, schedule.knot_progress)
+            points.append(places)
+            shares.append(np.clip(reached - layer, 1e-6, 1 - 1e-6))
+        starts = np.cumsum([0, *map(len, points)])
+        return Route(np.concatenate(points), np.concatenate(shares), starts)
 
 
 def understand(moves: Moves, printing: Printing) -> Toolpath:
