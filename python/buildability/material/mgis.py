@@ -21,6 +21,7 @@ _COMPONENTS = ("11", "22", "33", *(f"{pair}, times the root of 2" for pair in (1
 _HARDENING_NAMES = (HARDENING, "EquivalentPlasticStrain", "EquivalentPlasticStrain[0]")
 # Waking the threads takes as long as integrating so many.
 _FEW_POINTS = 500
+_MOST_CLASSES = 128
 _loaded: dict[Path, int] = {}
 
 
@@ -32,6 +33,15 @@ def _refuse_if_rebuilt(library: Path) -> None:
             f"{library}: it has been rebuilt since this Python loaded it. Start Python again, or "
             "give the .mfront file as material.source"
         )
+
+
+def _classes(times: Floats) -> Integers:
+    """Equal times share one. If there are too many, so do near ones, at equal ratios."""
+    values, classes = np.unique(np.round(times, 6), return_inverse=True)
+    if len(values) <= _MOST_CLASSES:
+        return classes
+    least = max(values[1], 1e-3 * values[-1])
+    return np.searchsorted(np.geomspace(least, values[-1], _MOST_CLASSES), values)[classes]
 
 
 class MgisBackend:
@@ -66,7 +76,7 @@ class MgisBackend:
         self.state_size = self._variables + (0 if behaviour.built_in else 6)
         # MGIS gives each thread an equal share of the points, and those that yield lie together.
         self._pool = mgis.ThreadPool(3 * threads) if threads > 1 else None
-        self._manager = lru_cache(maxsize=16)(self._new_manager)
+        self._manager = lru_cache(maxsize=2 * _MOST_CLASSES)(self._new_manager)
 
     def _new_manager(self, points: int) -> Any:
         manager = mb.MaterialDataManager(self._law, points)
@@ -120,15 +130,17 @@ class MgisBackend:
             else kinds.IntegrationWithoutTangentOperator
         )
         for rows in self._batches(age, time_step):
-            ages, step = age[rows], float(time_step[rows][0])
+            ages, step = age[rows], 0.0 if self.behaviour.built_in else time_step[rows].mean()
             manager = self._manager(len(ages))
-            self._values.set_parameters(float(ages[0]))
+            self._values.set_parameters(float(ages.min()))
             self._values.age_properties(manager.s1, ages)
             manager.s0.thermodynamic_forces[:] = stress[rows]
             if self.behaviour.built_in:
                 # Our laws read neither the total strain nor the properties at the step's start.
                 manager.s1.gradients[:] = strain_increment[rows]
                 manager.s0.internal_state_variables[:] = state[rows]
+                # Time only adds to their age, so one call serves points with any steps.
+                manager.s0.internal_state_variables[:, -1] += time_step[rows]
             else:
                 self._values.age_properties(manager.s0, np.maximum(ages - step, 0))
                 manager.s0.gradients[:] = state[rows, self._variables :]
@@ -166,10 +178,12 @@ class MgisBackend:
         return complaint(self._library, self._law.behaviour, sides[0], sides[1], step, with_tangent)
 
     def _batches(self, age: Floats, time_step: Floats) -> Iterable[slice | Integers]:
-        """A call has one time step, which is shorter for cells born in it, and one parameter."""
-        if not self._values.has_ageing_parameters:
-            return runs(np.round(time_step, 9))
-        kinds = np.unique(np.round(age, 9) + 1j * np.round(time_step, 9), return_inverse=True)[1]
+        """A call has one time step, and one value of each parameter."""
+        if self.behaviour.built_in:
+            return [slice(None)] * bool(len(age))
+        kinds = _classes(time_step)
+        if self._values.has_ageing_parameters:
+            kinds = kinds * (_MOST_CLASSES + 1) + _classes(age)
         order = np.argsort(kinds, kind="stable")
         return (order[rows] for rows in runs(kinds[order]))
 

@@ -15,7 +15,8 @@ class Activation:
         self._carrier = _carriers(mesh, birth)
         self._ties, self._nodes = mesh.ties, mesh.nodes
         self._first_layer, self._layer_count = mesh.first_layer, mesh.layer_count
-        self._tops = mesh.cells[:, local_positions(mesh.cells.shape[1])[:, 2] == 1]
+        heights = local_positions(mesh.cells.shape[1])[:, 2]
+        self._bottoms, self._tops = (mesh.cells[:, heights == side] for side in (0, 1))
         if mesh.ties:
             waits, ties = birth[mesh.ties.followers], mesh.ties
             self._is_spanning = ties.spanning(mesh.nodes, mesh.bead_width)
@@ -44,13 +45,15 @@ class Activation:
         hanging = self._is_spanning & (self._birth[self._ties.followers] < progress)
         return self._ties.sags(displacement)[hanging]
 
-    def sinking(self, displacement: Floats, progress: float) -> float:
-        first, count = self._first_layer, self._layer_count
-        return float(
-            -displacement[self._tops[(first < progress) & (progress <= first + count)], 2].min(
-                initial=0
-            )
-        )
+    def sinking(self, displacement: Floats, progress: float) -> tuple[Integers, Floats]:
+        """The top nodes of the cells that are being laid, and how far the top has sunk there.
+
+        A cell that is partly laid is there whole, and shortens as if it were that high.
+        """
+        laid = (progress - self._first_layer) / self._layer_count
+        cells = np.flatnonzero((laid > 0) & (laid <= 1))
+        top, bottom = (-displacement[each[cells], 2] for each in (self._tops, self._bottoms))
+        return self._tops[cells].ravel(), (bottom + laid[cells, None] ** 2 * (top - bottom)).ravel()
 
     def carry(self, field: Floats, progress: float) -> Floats:
         """The nodal field, with each unborn node following the printed surface below it.

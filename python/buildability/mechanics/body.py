@@ -63,6 +63,14 @@ class Body:
         return self._keys[layers]
 
     @cached_property
+    def bead_widths(self) -> Floats:
+        """At each node: that of the narrowest bead that it belongs to."""
+        mesh, widths = self.mesh, np.full(len(self.mesh.nodes), np.inf)
+        own = mesh.bead_width if mesh.bead_widths is None else mesh.bead_widths[:, None]
+        np.minimum.at(widths, mesh.cells, own)
+        return widths
+
+    @cached_property
     def noise(self) -> Floats:
         """A random nodal field, the same on any number of ranks."""
         return np.random.default_rng(0).normal(size=self.mesh.nodes.shape)

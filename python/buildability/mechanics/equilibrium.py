@@ -11,8 +11,9 @@ from buildability.linalg.factor import Factor
 from buildability.linalg.mumps import Factors
 from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.increment import Increment, InvertedCell, Trial
+from buildability.mechanics.system import PrintedSystem
 
-_FEW_FACTORISATIONS, _MAX_FACTORISATIONS = 3, 12
+_MAX_FACTORISATIONS = 8
 _MAX_ITERATIONS_PER_FACTOR = 25
 _MEMORY = 10
 # A guess that leaves this many times the weight unbalanced is worse than none. It comes from a
@@ -23,6 +24,10 @@ _PATIENCE = 4  # iterations, in which the merit must fall to a quarter
 
 class NoEquilibrium(Exception):
     """Newton's method does not converge in this step."""
+
+
+class LimitPoint(NoEquilibrium):
+    """And its iterates lie where the tangent is not definite: the real path ends in a collapse."""
 
 
 class _Point(NamedTuple):
@@ -43,36 +48,41 @@ class Newton:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
         self._factor: Factor | Factors | None = None
+        self._system: PrintedSystem | None = None
 
     def forget(self) -> None:
-        """Frees the factor. Needed whenever the unknowns change."""
+        """Frees the factor."""
         if self._factor:
             self._factor.close()
         self._factor = None
 
-    def solve(self, step: Increment, poll: Callable[[], None], is_patient: bool = False) -> Trial:
+    def keep(self, factor: Factor | Factors | None, system: PrintedSystem) -> None:
+        """For the next solve of that system."""
+        self.forget()
+        self._factor, self._system = factor, system
+
+    def solve(self, step: Increment, poll: Callable[[], None], guess: Floats | None) -> Trial:
         """Raises NoEquilibrium, or IntegrationFailure where the law is what stands in the way."""
-        trial = self._first_trial(step)
+        if step.system is not self._system:
+            self.forget()
+        trial = self._first_trial(step, step.continued() if guess is None else guess)
         if self._factor:
             trial = self._iterate(step, trial, poll, is_fresh=False)
-        # A mesh that follows the movement has no equilibrium past a collapse, and that shows soon.
-        for _ in range(
-            _MAX_FACTORISATIONS if is_patient or not step.ahead else _FEW_FACTORISATIONS
-        ):
+        for _ in range(_MAX_FACTORISATIONS):
             if trial.error < self.tolerance:
                 break
             self.forget()
             poll()
-            self._factor = step.factorise(trial)
-            if not self._factor:
+            self.keep(step.factorise(trial), step.system)
+            if not self._factor or step.indefinite_iterates > 1:
                 break
             trial = self._iterate(step, trial, poll, is_fresh=True)
         if not trial.error < self.tolerance:
-            raise NoEquilibrium
+            self.forget()
+            raise LimitPoint if step.indefinite_iterates else NoEquilibrium
         return trial
 
-    def _first_trial(self, step: Increment) -> Trial:
-        guess = step.continued()
+    def _first_trial(self, step: Increment, guess: Floats) -> Trial:
         with suppress(InvertedCell, IntegrationFailure):
             trial = step.evaluate(guess, with_tangent=not self._factor)
             if trial.error < _WILD:

@@ -10,9 +10,11 @@ from buildability.linalg import mumps
 from buildability.linalg.factor import Factor
 from buildability.material.interface import Backend, IntegrationFailure, Update
 from buildability.mechanics.assembly import assemble
-from buildability.mechanics.state import State
+from buildability.mechanics.state import Stage, State
 from buildability.mechanics.system import PrintedSystem
 from buildability.mechanics.tangent import Tangent
+
+_LIMP = 1e-4
 
 
 class InvertedCell(Exception):
@@ -29,23 +31,9 @@ class Trial:
     error: float  # the residual's norm over the weight's
 
 
-def activation(system: PrintedSystem, progress: float) -> Floats:
-    """χ of each cell: the share of it that has been deposited."""
-    mesh, cells = system.body.mesh, system.cells
-    return np.minimum((progress - mesh.first_layer[cells]) / mesh.layer_count[cells], 1)
-
-
-def cell_ages(system: PrintedSystem, progress: float) -> Floats:
-    mesh, cells = system.body.mesh, system.cells
-    return mesh.schedule.mean_age(progress, mesh.first_layer[cells], mesh.layer_count[cells])
-
-
-def point_ages(system: PrintedSystem, progress: float) -> Floats:
-    """(cells, points). A cell that spans several layers is older at its bottom."""
-    mesh, cells = system.body.mesh, system.cells
-    spread = mesh.schedule.age_spread(progress, mesh.first_layer[cells], mesh.layer_count[cells])
-    heights = system.body.element.gauss_points[:, 2] - 0.5
-    return np.maximum(cell_ages(system, progress)[:, None] - np.outer(spread, heights), 0)
+def stiffness_shares(laid: Floats) -> Floats:
+    """Cells ahead of the nozzle are limp and free of stress, and only follow the rest."""
+    return np.where(laid > 0, laid, _LIMP)
 
 
 def by_cell(values: Floats, cells: int) -> Floats:
@@ -54,11 +42,10 @@ def by_cell(values: Floats, cells: int) -> Floats:
 
 
 class Increment:
-    """In the paper, equilibrium is written on the mesh at the start of the step.
+    """If it is exact, equilibrium is written on the mesh at its end, with K_M + K_G as its tangent.
 
-    The weight then follows a movement one step late, which flatters a print that leans. With
-    `ahead`, it is written on the mesh at the end: that share of the movement is the unknown one,
-    and the rest is predicted from the step before.
+    In the paper it is written on the mesh at the start, with K_M alone. The weight then follows a
+    movement one step late, which carries the print across a bifurcation, but delays a lean.
     """
 
     def __init__(
@@ -67,36 +54,36 @@ class Increment:
         law: Backend,
         density: float,
         start: State,
-        progress: float,
-        ahead: float = 0.0,
+        stage: Stage,
+        is_exact: bool = False,
     ) -> None:
-        self.system, self.law, self.start, self.progress = system, law, start, progress
-        body, self.ahead = system.body, ahead
-        self._element = body.element
-        self._coordinates = self._base = body.coordinates(start.displacement)
-        if ahead:
-            self._base = self._base + (1 - ahead) * system.at_dofs(self.continued())
-        body.move_to(self._base)
+        self.system, self.law, self.start, self.stage = system, law, start, stage
+        body, self.is_exact = system.body, is_exact
+        self._element, self.indefinite_iterates = body.element, 0
+        self._coordinates = body.coordinates(start.displacement)
+        body.move_to(self._coordinates)
 
         def so_far(rows: Floats) -> Floats:
             """With zeros for the cells that are born in this step."""
-            born = np.zeros((system.rows.stop - len(rows), *rows.shape[1:]))
-            return np.concatenate([rows[system.rows], born])
+            return np.concatenate([rows, np.zeros((len(stage.laid) - len(rows), *rows.shape[1:]))])
 
-        self._chi, self._ages = activation(system, progress), cell_ages(system, progress)
-        self._age = point_ages(system, progress).ravel()
-        self._elapsed = np.maximum(self._ages - so_far(start.ages), 0).repeat(self._element.points)
+        self._chi, before = stiffness_shares(stage.laid), so_far(start.ages)
+        self._ages, self._age = np.maximum(stage.ages, before), stage.matured.ravel()
+        # The ages that a bound holds back may be the law's own state. Creep goes on regardless.
+        passed = self._ages if law.creeps else np.maximum(stage.matured, before)
+        self._elapsed = (passed - before).ravel()
         self._stress = so_far(start.stress).reshape(-1, 6)
         self._internal = so_far(start.internal).reshape(len(self._stress), law.state_size)
-        self._springs = system.springs.stiffness(law, progress)
+        self._springs = system.springs.stiffness(law, stage.matured)
 
         self._loads = np.zeros((len(system.cells), 6 * self._element.points + 1))
-        self._loads[:, -1] = self._chi * density * GRAVITY * body.mesh.weight_factor[system.cells]
-        self._weight_norm = system.norm(system.residual(self._loads))
+        self._loads[:, -1] = stage.laid * density * GRAVITY * body.mesh.weight_factor[system.cells]
+        self._weight_norm = system.norm(system.residual(self._loads)) or 1.0
 
     def continued(self) -> Floats:
-        """The unknowns if the print went on moving as in the step before."""
-        return self.system.from_nodes(self.start.rate) * (self.progress - self.start.progress)
+        """The unknowns if the print went on moving as in the last step of this kind."""
+        is_wait, length = self.stage.moment.since(self.start.moment)
+        return self.system.from_nodes(self.start.rates[int(is_wait)]) * length
 
     def evaluate(self, unknowns: Floats, with_tangent: bool = False) -> Trial:
         """Raises InvertedCell or IntegrationFailure, on all ranks alike."""
@@ -115,8 +102,8 @@ class Increment:
         if failure := max(system.body.comm.allgather(failure)):
             raise IntegrationFailure(failure)
         stress = update.stress
-        if self.ahead:
-            system.body.move_to(self._base + self.ahead * movement)
+        if self.is_exact:
+            system.body.move_to(self._coordinates + movement)
             stress = self._element.rotate(half_rotation, stress)
         np.multiply(self._chi[:, None], by_cell(stress, len(self._chi)), out=self._loads[:, :-1])
         residual = system.residual(self._loads) + system.springs.residual(self._ties(unknowns))
@@ -124,13 +111,16 @@ class Increment:
         return Trial(unknowns, strain, half_rotation, update, residual, error)
 
     def factorise(self, trial: Trial) -> Factor | mumps.Factors | None:
-        """The residual's derivative, nearly. None if that is singular, or past a crossing."""
+        """The residual's derivative, nearly. None if that is singular."""
         system, moduli = self.system, self._tangent(trial)
-        coordinates = self._base + self.ahead * system.at_dofs(trial.unknowns)
+        coordinates = self._coordinates + self.is_exact * system.at_dofs(trial.unknowns)
         if not system.body.total(int(not self.law.symmetric)):
             stress = trial.update.stress
             tangent = Tangent(system, coordinates, moduli, stress, self._chi, self._springs)
-            return tangent.factorise(self.ahead)
+            # An iterate may lie past a crossing that the solution does not.
+            factor = tangent.factorise() if self.is_exact else None
+            self.indefinite_iterates += self.is_exact and not factor
+            return factor or tangent.factorise(0)
         system.body.move_to(coordinates)
         moduli = self._chi[:, None] * by_cell(moduli, len(self._chi))
         return mumps.factorise(assemble(system, moduli, self._springs))
@@ -139,32 +129,42 @@ class Increment:
         """Turns the stress out of the midpoint frame, and advances the mesh."""
         system, start = self.system, self.start
         stress, internal = self._turned(trial.half_rotation, *trial.update[:2])
-        moved = system.body.activation.carry(system.to_nodes(trial.unknowns), self.progress)
-        shape = (len(self._chi), self._element.points)
-
-        def with_frozen(earlier: Floats, rows: Floats) -> Floats:
-            return np.concatenate([earlier[: system.rows.start], rows])
-
+        moment, laid = self.stage.moment, self.stage.laid
+        moved = system.body.activation.carry(system.to_nodes(trial.unknowns), moment.layer)
+        (is_wait, length), rates = moment.since(start.moment), start.rates.copy()
+        rates[int(is_wait)] = moved / length
+        shape, is_laid = (len(laid), self._element.points), laid[:, None, None] > 0
         return State(
-            self.progress,
+            moment,
             start.displacement + moved,
-            moved / (self.progress - start.progress),
+            rates,
             self._ties(trial.unknowns),
-            with_frozen(start.ages, self._ages),
-            with_frozen(start.stress, stress.reshape(*shape, 6)),
-            with_frozen(start.internal, internal.reshape(*shape, self.law.state_size)),
+            laid,
+            self._ages,
+            stress.reshape(*shape, 6) * is_laid,
+            internal.reshape(*shape, self.law.state_size) * is_laid,
             self._tangent(trial).reshape(*shape, 6, 6),
         )
+
+    def tangent_over(self, trial: Trial, times: float) -> Floats:
+        """At each point, were the step to go on at the same pace for so many times as long."""
+        strain, elapsed = times * trial.strain, times * self._elapsed
+        tangent = self.law.integrate(
+            self._stress, self._internal, strain, self._age, elapsed
+        ).tangent
+        assert tangent is not None
+        return tangent.reshape(-1, self._element.points, 6, 6)
 
     def first_yield(self, trial: Trial) -> float | None:
         """The progress at which the first point yields, if one does, in a step from elasticity."""
         column = self.law.hardening_column
         if column is None:
             return None
-        rows = np.flatnonzero(trial.update.state[:, column] > 0)
+        is_laid = self.stage.laid.repeat(self._element.points) > 0
+        rows = np.flatnonzero(is_laid & (trial.update.state[:, column] > 0))
         # The step's own strain is partly plastic. The step before gives the elastic one.
         strain = trial.strain
-        if self.start.progress and self.system.body.total(len(rows)):
+        if self.start.layer and self.system.body.total(len(rows)):
             strain = self._kinematics(self.system.at_dofs(self.continued()))[0]
         elastic, plastic = 0.0, 1.0 if len(rows) else np.inf
         for _ in range(8 if len(rows) else 0):
@@ -188,8 +188,8 @@ class Increment:
             else:
                 elastic = share
         share = min(self.system.body.comm.allgather(plastic))
-        start = self.start.progress
-        return start + share * (self.progress - start) if share <= 1 else None
+        start = self.start.layer
+        return start + share * (self.stage.moment.layer - start) if share <= 1 else None
 
     def _ties(self, unknowns: Floats) -> Floats:
         return self.start.tie_forces + self._springs * self.system.springs.gaps(unknowns)

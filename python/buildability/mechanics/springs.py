@@ -17,7 +17,7 @@ class Springs:
 
     def __init__(self, body: Body, cells: Integers, owned: Integers, layers: range) -> None:
         """`cells` are this rank's, and `owned` the nodes of its unknowns."""
-        self._body, self._ties = body, body.mesh.ties
+        self._body, self._ties, self._cells = body, body.mesh.ties, cells
         owners = self._ties.cells if self._ties else np.empty(0, int)
         self.active = np.isin(body.mesh.first_layer[owners], layers)
         # This rank's rows, and their nodes.
@@ -29,17 +29,16 @@ class Springs:
             self.counts, self.nodes, self.weights = np.diff(own.indptr), own.indices, own.data
             self._gaps = (self._ties.gaps * self.active[:, None]).tocsr()[:, owned]
 
-    def stiffness(self, law: Backend, progress: float) -> Floats:
-        """By direction: a lintel holds only the height."""
+    def stiffness(self, law: Backend, ages: Floats) -> Floats:
+        """By direction: a lintel holds only the height. `ages` are of this rank's cells' points."""
         mesh, stiffness = self._body.mesh, np.zeros((len(self.active), 3))
         if self._ties and self.active.any():
-            cells = self._ties.cells[self.active]
-            ages = mesh.schedule.mean_age(
-                progress, mesh.first_layer[cells], mesh.layer_count[cells]
-            )
+            of_cells = np.zeros(len(mesh.cells))
+            of_cells[self._cells] = ages.mean(axis=1)
+            ages = self._body.total(of_cells)[self._ties.cells[self.active]]
             ages, rows = np.unique(ages, return_inverse=True)
             rest, state = np.zeros((len(ages), 6)), np.zeros((len(ages), law.state_size))
-            tangent = law.integrate(rest, state, rest, ages, ages).tangent
+            tangent = law.integrate(rest, state, rest, ages, ages * (not law.creeps)).tangent
             assert tangent is not None
             stiffness[self.active] = tangent[rows, 3, 3, None] / (_GIVE * mesh.bead_width)
             stiffness[self._ties.vertical, :2] = 0

@@ -16,7 +16,7 @@ from buildability.errors import AnalysisError
 from buildability.linalg.factor import Factor
 from buildability.linalg.fenics import PETSc, SLEPc
 from buildability.material.interface import Backend
-from buildability.mechanics.increment import activation
+from buildability.mechanics.increment import stiffness_shares
 from buildability.mechanics.state import State
 from buildability.mechanics.system import PrintedSystem
 from buildability.mechanics.tangent import Tangent
@@ -44,9 +44,9 @@ def tangent_of(system: PrintedSystem, law: Backend, state: State) -> Tangent:
         system,
         system.body.coordinates(state.displacement),
         moduli,
-        state.stress[system.rows],
-        activation(system, state.progress),
-        system.springs.stiffness(law, state.progress),
+        state.stress,
+        stiffness_shares(state.laid),
+        system.springs.stiffness(law, state.ages),
     )
 
 
@@ -57,15 +57,16 @@ def assess(
     guess: Floats | None = None,
     thorough: bool = False,
     poll: Callable[[], None] = lambda: None,
-) -> Stability:
-    """Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode.
+) -> tuple[Stability, Factor | None]:
+    """With the tangent's factor, if that is definite.
 
+    Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode.
     `thorough` adds μ₁(K_M), and keeps λ exact far past the crossing.
     """
     system, search = tangent.system, _Search(tangent, tolerance or ROUGH, guess, poll)
     factor = search.definite()
     if factor and tolerance is None:
-        return Stability(stable=True)
+        return Stability(stable=True), factor
 
     stable = factor is not None
     if factor:
@@ -85,7 +86,7 @@ def assess(
 
     mode = system.body.activation.carry(mode, progress)
     mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
-    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode)
+    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode), factor
 
 
 @dataclass(frozen=True)
@@ -121,9 +122,10 @@ class _Search:
     def reserve(self, factor: Factor) -> float:
         """By how many times -K_G the factored matrix is from singular."""
         softening = self.tangent.softening
+        if not self.system.norm(start := softening(self._start())):
+            return _OUT_OF_REACH
         largest, vector = self._largest(
-            lambda x: factor.forward(softening(factor.backward(x))),
-            factor.forward(softening(self._start())),
+            lambda x: factor.forward(softening(factor.backward(x))), factor.forward(start)
         )
         if largest < 1 / _OUT_OF_REACH:
             return _OUT_OF_REACH
@@ -131,7 +133,7 @@ class _Search:
         return 1 / largest
 
     def smallest(self, factor: Factor | None, share: float = 1.0) -> float:
-        """That eigenvalue of K_M + share K_G, given its factor if it is definite. Frees that."""
+        """That eigenvalue of K_M + share K_G, given its factor if it is definite."""
         if factor:
             return self._smallest(factor)
         # At a load factor of 0.95, the last mode's eigenvalue is this share of its softening.
@@ -141,7 +143,8 @@ class _Search:
             if not (factor := self.definite(share, shift)):
                 shift *= 8
                 continue
-            value = self._smallest(factor) - shift
+            with closing(factor):
+                value = self._smallest(factor) - shift
             # The tolerance is relative to the shift, so one that is far too large is done again.
             enough = max(
                 20 * abs(value), self.tolerance * abs(self.work()), 10 * self.tangent.rounding()
@@ -158,8 +161,7 @@ class _Search:
         return self.system.dot(self.vector, self.tangent.softening(self.vector)) / size
 
     def _smallest(self, factor: Factor) -> float:
-        with closing(factor):
-            largest, self.vector = self._largest(factor.solve, self._start())
+        largest, self.vector = self._largest(factor.solve, self._start())
         return 1 / largest
 
     def _start(self) -> Floats:

@@ -1,6 +1,7 @@
 """A converged state of the print. It never changes, so stepping back is free."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,24 +9,45 @@ from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
 
 
+class Moment(NamedTuple):
+    layer: float  # layers laid so far: 2.5 is halfway through the third
+    time: float
+
+    def since(self, earlier: "Moment") -> tuple[bool, float]:
+        """Whether that was a wait, and its length: then in seconds, and else in layers."""
+        is_wait = self.layer == earlier.layer
+        return is_wait, self.time - earlier.time if is_wait else self.layer - earlier.layer
+
+
+class Stage(NamedTuple):
+    """The print at one moment, before its mechanics. It has a row per printed cell."""
+
+    moment: Moment
+    laid: Floats  # χ: the share of each cell that has been deposited
+    ages: Floats  # (cells, points)
+    matured: Floats  # the ages at which the mix's curves are read
+
+
 @dataclass(frozen=True)
 class State:
-    progress: float
+    moment: Moment
     displacement: Floats  # (nodes, 3), from the planned position
-    rate: Floats  # (nodes, 3), of the displacement per layer, in the step that led here
+    rates: Floats  # (2, nodes, 3): of the displacement in the last deposit, and in the last wait
     tie_forces: Floats  # (ties, 3)
     # The rest have a row per printed cell.
-    ages: Floats  # at which each was last integrated
+    laid: Floats
+    ages: Floats  # (cells, points), at which each was last integrated
     stress: Floats  # (cells, points, 6), not scaled by the activation
     internal: Floats  # (cells, points, the law's state)
-    tangent: Floats  # (cells, points, 6, 6), without the frozen cells
-    lags_until: float = 0.0  # where the mesh could not follow the movement, it lags for a while
+    tangent: Floats  # (cells, points, 6, 6)
+
+    @property
+    def layer(self) -> float:
+        return self.moment.layer
 
     @classmethod
     def empty_bed(cls, mesh: PrintMesh, points: int, state_size: int) -> "State":
         still, forces = np.zeros_like(mesh.nodes), np.zeros((len(mesh.ties or ()), 3))
-        ages, stress, internal, tangent = (
-            np.zeros((0, *shape))
-            for shape in ((), (points, 6), (points, state_size), (points, 6, 6))
-        )
-        return cls(0.0, still, still, forces, ages, stress, internal, tangent)
+        shapes = (), (points,), (points, 6), (points, state_size), (points, 6, 6)
+        by_cell = (np.zeros((0, *shape)) for shape in shapes)
+        return cls(Moment(0.0, 0.0), still, np.array([still, still]), forces, *by_cell)

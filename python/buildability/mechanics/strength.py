@@ -1,4 +1,4 @@
-"""How near the stress is to all the strength that the mix has.
+"""How near the stress is to yield, and to all the strength that the mix has.
 
 The load factor gives no warning of a stiff mix that is crushed: it stays high to the last.
 """
@@ -11,6 +11,8 @@ from buildability.material.interface import Backend, IntegrationFailure
 MOST_RESERVE = 1.5
 _SPENT = 1.0  # a further plastic strain: what hardens only beyond it comes too late for a print
 _HALVINGS = 6
+# A point that has unloaded by less than this share of its stress still counts as loading.
+_NEAR_YIELD = 0.1
 
 
 def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Floats:
@@ -43,6 +45,19 @@ def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Fl
     except (IntegrationFailure, np.linalg.LinAlgError):
         return np.ones(len(ages))
     return np.median(found.reshape(ages.shape), axis=1)
+
+
+def loading_tangents(law: Backend, stress: Floats, state: Floats, age: Floats) -> Floats:
+    """The tangents of points that have yielded before, if their stress were to rise a little.
+
+    A wall that starts to bend unloads on one side, and so seems stiffer. Its bifurcation is where
+    it could first bend with every such point still loading, as in Shanley's column. A step's own
+    tangent would also be the softer, the longer the step.
+    """
+    strain = _NEAR_YIELD * _elastic_strains(law, stress, state, age)
+    tangent = law.integrate(stress, state, strain, age, 0 * age).tangent
+    assert tangent is not None
+    return tangent
 
 
 def _elastic_strains(law: Backend, stress: Floats, state: Floats, age: Floats) -> Floats:

@@ -21,23 +21,19 @@ class PrintedSystem:
     A vector of unknowns is an array of this rank's rows. Coefficients have a row per cell.
     """
 
-    def __init__(self, body: Body, progress: float, frozen: int = 0) -> None:
-        """The cells that begin in the first `frozen` layers are left out, and their nodes held."""
-        self.body, self.frozen = body, frozen
-        self.total_cells = int((body.mesh.first_layer < progress).sum())
+    def __init__(self, body: Body, layer: float) -> None:
+        self.body = body
         # Among this rank's cells, which are in order of birth.
-        self.rows = slice(*np.searchsorted(body.mesh.first_layer[body.cells], [frozen, progress]))
+        self.rows = slice(int(np.searchsorted(body.mesh.first_layer[body.cells], layer)))
         self.cells, self.cell_dofs = body.cells[self.rows], body.cell_dofs[self.rows]
 
-        activation = body.activation
-        held = activation.on_bed | activation.printed_nodes(frozen)
-        self.is_free = activation.printed_nodes(progress) & ~held
+        self.is_free = body.activation.printed_nodes(layer) & ~body.activation.on_bed
         self._owned = np.flatnonzero(self.is_free[body.dof_nodes[: body.index_map.size_local]])
         self.nodes = body.dof_nodes[self._owned]
         self.size = 3 * len(self.nodes)
         # By its cells, so that a resumed run finds the same order of elimination.
-        begun = body.mesh.first_layer[body.mesh.first_layer < progress]
-        self._layers = range(frozen, int(begun.max(initial=0)) + 1)
+        begun = body.mesh.first_layer[body.mesh.first_layer < layer]
+        self._layers = range(int(begun.max(initial=0)) + 1)
         self.springs = Springs(body, self.cells, self.nodes, self._layers)
         self._entries = (3 * self._owned[:, None] + np.arange(3)).ravel()
         self._work = dolfinx.la.vector(body.index_map, 3)
