@@ -10,7 +10,7 @@ import numpy as np
 
 from buildability import machine
 from buildability.analysis.conclusion import conclude
-from buildability.analysis.meshes import FINE, Ladder
+from buildability.analysis.meshes import FINE, MeshSequence
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
@@ -18,16 +18,18 @@ from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.fenics import MPI
 from buildability.material.backends import open_backend
+from buildability.mechanics.balance import Balance
 from buildability.mechanics.body import Body
-from buildability.mechanics.equilibrium import NoEquilibrium
-from buildability.mechanics.increment import cell_ages
+from buildability.mechanics.equilibrium import LimitPoint, NoEquilibrium
+from buildability.mechanics.model import Model
 from buildability.results.checkpoint import Checkpoint
 from buildability.results.result import Frame, Result
-from buildability.stepping.control import AdaptiveSteps, FixedSteps
+from buildability.stepping.control import ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
 from buildability.stepping.history import Limits, Step
-from buildability.stepping.loop import Printer
+from buildability.stepping.loop import Stepper
 from buildability.stepping.progress import Progress
-from buildability.stepping.strides import AdaptiveStrides
+from buildability.stepping.recorder import Recorder
+from buildability.stepping.timeline import AlongThePath, LayerByLayer, Timeline, cells_passed_at
 from buildability.toolpath.schedule import Schedule
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
@@ -42,33 +44,54 @@ class Simulation:
         self, case: Case, mesh: PrintMesh, comm: Any, refinement: float | None = None
     ) -> None:
         """`refinement` is the mesh's, if that is not the case's."""
+        if case.solver.activation == "path":
+            mesh = replace(mesh, passed_at=cells_passed_at(mesh))
         self.case, self.mesh = case, mesh
         threads, settings, mix = machine.thread_count(), case.solver, case.material
         law = open_backend(mix.as_behaviour(), settings.backend, threads)
         self._refinement = refinement or case.mesh.refinement
         self.limits = Limits.of(mesh, settings.deformation_limit)
         body = Body(mesh, comm, threads)
-        self.printer = Printer(
-            body, law, mix.density, mix.mobilisation, self._steps(body), settings.record_eigenvalues
+        # Creep has its own pace, which the paper's steps do not follow.
+        self._is_papers = bool(settings.steps_per_layer) and not law.creeps
+        self._is_papers &= settings.activation != "path"
+        self.model = Model(body, law, mix.density, self._is_papers)
+        self._recorder = Recorder(
+            self.model,
+            self.limits,
+            mix.mobilisation,
+            None if case.geometry.anchored else Balance(mesh),
+            not self._is_papers,
+            settings.record_eigenvalues,
         )
-        self.progress = self.printer.empty_bed()
+        self._stepper = self._new_stepper()
+        self.progress = self.empty_bed()
         self._frames: list[Frame] = []
-        self._divergence: float | None = None
+        self._stopped: Indicators = {}
         self._notes: list[str] = []
 
-    def _steps(self, body: Body, stops: Sequence[int] = ()) -> FixedSteps | AdaptiveSteps:
-        if count := self.case.solver.steps_per_layer:
-            return FixedSteps(body.mesh, math.ceil(count * self._refinement))
-        strides = AdaptiveStrides(body, self._refinement, self.case.material)
-        return AdaptiveSteps(body.mesh, strides, self.limits, stops)
+    def empty_bed(self) -> Progress:
+        return Progress(self.model.empty_bed())
+
+    def _new_stepper(self, stops: Sequence[int] = ()) -> Stepper:
+        settings, model = self.case.solver, self.model
+        is_path = settings.activation == "path"
+        kind = Timeline if self._is_papers else AlongThePath if is_path else LayerByLayer
+        timeline = kind(model.body, self.case.printing.hold, model.law.creeps)
+        count = settings.steps_per_layer or ALONG_A_LAYER * is_path
+        count = math.ceil(count * self._refinement)
+        control = (
+            FixedIncrements(timeline, count)
+            if self._is_papers
+            else AdaptiveIncrements(timeline, self.limits, self._refinement, count, stops)
+        )
+        return Stepper(model, timeline, control, self._recorder)
 
     def rewind(self, progress: Progress, schedule: Schedule, stop: int) -> None:
         """To go on from there at another pace, with a step that ends at `stop`."""
-        body = self.printer.body
-        body.mesh = self.mesh = replace(self.mesh, schedule=schedule)
-        self.printer.steps = self._steps(body, [stop])
-        self.progress = replace(progress, unstable_at=math.inf)
-        self._frames, self._divergence = [], None
+        self.model.body.mesh = self.mesh = replace(self.mesh, schedule=schedule)
+        self._stepper, self.progress = self._new_stepper([stop]), progress
+        self._frames, self._stopped = [], {}
 
     def run(self) -> Iterator[Step]:
         """Yields each step. Raises AnalysisError where the method itself fails."""
@@ -77,17 +100,18 @@ class Simulation:
         if failed and not carry_on:
             return
         try:
-            with closing(self.printer.run(self.progress)) as steps:
+            with closing(self._stepper.run(self.progress)) as steps:
                 for self.progress in steps:
                     failed_before, failed = failed, self._has_failed()
                     if failed != failed_before or self._wants_frame():
-                        self._frames.append(self._frame())
+                        self._frames = self._with_frame()
                     yield self.progress.history[-1]
                     if failed and not carry_on:
                         return
-        except NoEquilibrium:
+        except NoEquilibrium as stop:
             # It is the first layer that fails, not the empty bed.
-            self._divergence = self.progress.state.progress or self.printer.steps.strides.shortest
+            layer = self.progress.state.layer or self._stepper.control.shortest
+            self._stopped = {"detector" if isinstance(stop, LimitPoint) else "divergence": layer}
         except AnalysisError as error:
             if not failed:
                 raise
@@ -100,26 +124,26 @@ class Simulation:
 
     def result(self, notes: Sequence[str] = ()) -> Result:
         """Partial, unless the run has reached a verdict."""
-        progress, frames = self.progress, self._frames
-        if progress.history and not (frames and frames[-1].layer == progress.state.progress):
-            frames = [*frames, self._frame()]
-        backend, notes = self.printer.law.name, [*notes, *self._notes, *self.printer.law.warnings]
-        return conclude(
-            self.case, self.mesh, backend, progress.history, frames, self._indicators(), notes
-        )
+        progress, law = self.progress, self.model.law
+        frames = self._with_frame() if progress.history else []
+        backend, notes = law.name, [*notes, *self._notes, *law.warnings]
+        is_over = progress.state.moment >= list(self._stepper.timeline.events())[-1].end
+        found = progress.history, frames, self._indicators(), is_over
+        return conclude(self.case, self.mesh, backend, *found, notes)
 
     def checkpoint(self) -> Checkpoint:
-        whole = _map_cells(self.progress, self.printer.body.gather_cells)
+        whole = _map_cells(self.progress, self.model.body.gather_cells)
         return Checkpoint(self.mesh, whole, self._frames)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        body, reached = self.printer.body, checkpoint.progress.state.progress
+        body, reached = self.model.body, checkpoint.progress.state.layer
         self.progress = _map_cells(checkpoint.progress, lambda rows: body.own_cells(rows, reached))
         self._frames = list(checkpoint.frames)
 
     def _indicators(self) -> Indicators:
         return crossings(self.progress.history, self.limits) | {
-            "divergence": self._divergence,
+            "divergence": None,
+            **self._stopped,
             "first_yield": self.progress.first_yield,
             "closed_form": closed_form(self.case),
         }
@@ -128,40 +152,41 @@ class Simulation:
         return first_failure(self._indicators()) is not None
 
     def _wants_frame(self) -> bool:
-        now, last = self.progress.state.progress, self._frames[-1].layer if self._frames else 0
+        now, last = self.progress.state.layer, self._frames[-1].layer if self._frames else 0
         spacing = max(1, self.mesh.schedule.layers // _MAX_FRAMES)
         return now // spacing > last // spacing
 
-    def _frame(self) -> Frame:
-        printer, state, mode = self.printer, self.progress.state, self.progress.mode
-        column, nothing = printer.law.hardening_column, np.zeros(state.stress.shape[:2])
-        mobilised = printer.mobilised(state, printer.ages(state))
-        mean_stress = printer.body.element.weights @ state.stress / MANDEL
+    def _with_frame(self) -> list[Frame]:
+        """The frames and the present one, which replaces that from before a wait."""
+        body, state, mode = self.model.body, self.progress.state, self.progress.mode
+        column, nothing = self.model.law.hardening_column, np.zeros(state.stress.shape[:2])
+        mobilised = self._recorder.mobilised(state)
+        mean_stress = body.element.weights @ state.stress / MANDEL
         by_cell = (
             mean_stress[:, [0, 1, 2, 3, 5, 4]],
             von_mises(state.stress).max(axis=1),
             (nothing if column is None else state.internal[..., column]).max(axis=1),
             (nothing if mobilised is None else mobilised).max(axis=1),
-            cell_ages(printer.system(state.progress), state.progress),
+            state.ages @ body.element.weights,
         )
         by_node = (state.displacement, np.zeros_like(state.displacement) if mode is None else mode)
-        arrays: list[Any] = [*by_node, *map(printer.body.gather_cells, by_cell)]
-        return Frame(state.progress, *(array.astype(np.float32) for array in arrays))
+        arrays: list[Any] = [*by_node, *map(body.gather_cells, by_cell)]
+        frame = Frame(state.layer, *(array.astype(np.float32) for array in arrays))
+        return [*(each for each in self._frames if each.layer < state.layer), frame]
 
 
 def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progress:
-    state = progress.state
-    ages, stress, internal, tangent = map(
-        change, (state.ages, state.stress, state.internal, state.tangent)
-    )
-    state = replace(state, ages=ages, stress=stress, internal=internal, tangent=tangent)
-    return replace(progress, state=state)
+    names = "laid", "ages", "stress", "internal", "tangent"
+    changed: dict[str, Any] = {name: change(getattr(progress.state, name)) for name in names}
+    return replace(progress, state=replace(progress.state, **changed))
 
 
 def run_alone(
     case: Case, mesher: Mesher, finest: float = FINE, refines_a_fall: bool = True
 ) -> Result:
     """In this process and on this rank only, as one of many runs."""
-    ladder = Ladder(case, mesher, is_one_of_many=True, finest=finest, refines_a_fall=refines_a_fall)
-    ladder.start()
-    return ladder.climb(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())
+    meshes = MeshSequence(
+        case, mesher, is_one_of_many=True, finest=finest, refines_a_fall=refines_a_fall
+    )
+    meshes.start()
+    return meshes.run(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())

@@ -19,6 +19,7 @@ type Entries = Mapping[str, Any]
 
 _MESH_FACTS = ("bead_width", "method", "warnings", "toolpath")
 _MESH_ARRAYS = ("nodes", "cells", "first_layer", "layer_count", "weight_factor")
+_OPTIONAL = ("lifts", "bead_widths", "passed_at")
 _TIE_MATRICES, _PARTS = ("gaps", "leads"), ("data", "indices", "indptr", "shape")
 
 
@@ -29,8 +30,7 @@ def write_archive(
     header = {"format": FORMAT, **header, "geometry": described, "frames": len(frames)}
     arrays |= {f"mesh/{name}": getattr(mesh, name) for name in _MESH_ARRAYS}
     arrays |= flatten("schedule", mesh.schedule)
-    if mesh.lifts is not None:
-        arrays["mesh/lifts"] = mesh.lifts
+    arrays |= {f"mesh/{n}": getattr(mesh, n) for n in _OPTIONAL if getattr(mesh, n) is not None}
     if mesh.ties:
         arrays |= _tie_arrays(mesh.ties)
     for index, frame in enumerate(frames):
@@ -79,6 +79,8 @@ def read_mesh(header: Entries, arrays: Entries) -> PrintMesh:
         warnings=tuple(described["warnings"]),
         toolpath=described.get("toolpath"),
         lifts=arrays.get("mesh/lifts"),
+        bead_widths=arrays.get("mesh/bead_widths"),
+        passed_at=arrays.get("mesh/passed_at"),
         ties=_read_ties(arrays) if "ties/cells" in arrays else None,
     )
 

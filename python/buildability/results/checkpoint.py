@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,16 @@ from buildability.case.materials import BuiltInLaw
 from buildability.errors import InputError
 from buildability.geometry.mesh import PrintMesh
 from buildability.material import built_in, mfront
-from buildability.mechanics.state import State
+from buildability.mechanics.state import Moment, State
 from buildability.results import archive
 from buildability.results.result import Frame
 from buildability.stepping.history import Step
 from buildability.stepping.progress import Progress
+from buildability.toolpath.passes import Route
 
 CHECKPOINT = "checkpoint.npz"
-# Format 1 had no ties and no ladder. A release that knows none must not resume without them.
-FORMAT = 2
+# Format 1 had no ties, and only one mesh; format 2 no time, route or ages by point.
+FORMAT = 3
 # Not every checkpoint has this.
 _TAKEN_IN = "material.source with its includes"
 
@@ -33,7 +34,7 @@ class Checkpoint:
     mesh: PrintMesh
     progress: Progress  # its state covers all printed cells, in mesh order
     frames: list[Frame]
-    ladder: dict[str, Any] | None = None  # which mesh this is, and what those before it gave
+    meshes: dict[str, Any] | None = None  # which mesh this is, and what those before it gave
 
 
 def fingerprint(case: Case) -> dict[str, Any]:
@@ -68,10 +69,13 @@ def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoin
         "case": identity,
         "history": [asdict(step) for step in progress.history],
         "first_yield": progress.first_yield,
-        "ladder": checkpoint.ladder,
+        "reach": progress.reach,
+        "ladder": checkpoint.meshes,
         "format": FORMAT,
     }
-    arrays = archive.flatten("state", progress.state) | {"unstable_at": progress.unstable_at}
+    arrays = archive.flatten("state", progress.state)
+    if checkpoint.mesh.route:
+        arrays |= archive.flatten("route", checkpoint.mesh.route)
     if progress.mode is not None:
         arrays["mode"] = progress.mode
     archive.write_archive(path, header, checkpoint.mesh, checkpoint.frames, **arrays)
@@ -86,22 +90,38 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
                 "Undo that, or run without --resume to start again"
             )
         mesh = archive.read_mesh(header, arrays)
-        if header["format"] == 1:
-            arrays = {**arrays, **_later_state(mesh, float(arrays["state/progress"]))}
+        if "route/points" in arrays:
+            mesh = replace(mesh, route=archive.unflatten("route", Route, arrays))
+        if header["format"] < FORMAT:
+            arrays = {**arrays, **_later_state(mesh, arrays)}
+        state = archive.unflatten("state", State, arrays)
         progress = Progress(
-            archive.unflatten("state", State, arrays),
+            replace(state, moment=Moment(*map(float, state.moment))),
             tuple(Step(**step) for step in header["history"]),
             arrays.get("mode"),
             header["first_yield"],
-            float(arrays["unstable_at"]),
+            tuple(header.get("reach", Progress.reach)),
         )
         return Checkpoint(mesh, progress, archive.read_frames(header, arrays), header.get("ladder"))
 
 
-def _later_state(mesh: PrintMesh, progress: float) -> dict[str, Any]:
-    printed = mesh.first_layer < progress
+def _later_state(mesh: PrintMesh, arrays: archive.Entries) -> dict[str, Any]:
+    """Formats 1 and 2 aged each layer from its start, and each cell linearly with height."""
+    from buildability.mechanics.element import Element
+
+    layer, schedule, rate = float(arrays["state/progress"]), mesh.schedule, arrays["state/rate"]
+    time, is_printed = schedule.time(layer), mesh.first_layer < layer
+    first, count = mesh.first_layer[is_printed], mesh.layer_count[is_printed]
+    layers, births = np.clip(layer - first, 1, count), schedule.births
+    sums = np.r_[0, np.cumsum(births)]
+    mean = (np.interp(first + layers, np.arange(len(sums)), sums) - sums[first]) / layers
+    latest = np.interp(first + layers - 1, np.arange(len(births)), births)
+    heights = Element(mesh.cells.shape[1]).gauss_points[:, 2] - 0.5
+    spread = np.outer((latest - births[first]) * (1 + 1 / layers), heights)
     return {
-        "state/tie_forces": np.zeros((0, 3)),
-        "state/ages": mesh.schedule.mean_age(progress, mesh.first_layer, mesh.layer_count)[printed],
-        "state/lags_until": np.array(0.0),
+        "state/moment": np.array([layer, time]),
+        "state/rates": np.array([rate, 0 * rate]),
+        "state/tie_forces": arrays.get("state/tie_forces", np.zeros((0, 3))),
+        "state/laid": np.minimum((layer - first) / count, 1),
+        "state/ages": np.maximum(time - mean[:, None] - spread, 0),
     }

@@ -1,117 +1,175 @@
-"""Chooses where each step ends. A step ends in a check of stability."""
+"""Sizes the increments."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from buildability.geometry.mesh import PrintMesh
-from buildability.stepping.history import WALL_POWER, Limits, Step, layers_to_failure
-from buildability.stepping.strides import (
-    SMALLEST_CUT,
-    AdaptiveStrides,
-    Strides,
-    bracket,
-    course_end,
-)
+from buildability.arrays import Floats
+from buildability.mechanics.body import Body
+from buildability.mechanics.model import Solution
+from buildability.mechanics.state import Moment, State
+from buildability.stepping.history import MOST_GROWTH, WALL_POWER, Limits, Step, layers_to_failure
+from buildability.stepping.progress import Progress
+from buildability.stepping.timeline import Event, Timeline
 
-# The trend of two steps says little about a print that is more than half as high again.
-_LONGEST = 0.5
-# Far from the crossing, its predicted distance errs by about this share.
-_DOUBT = 0.2
-# A crossing that lies within half a bracket of its prediction is good over two brackets.
-_AGREEMENT, _WIDEST = 0.5, 2.0
-# A print is weakest just before it slows down by this factor, and may then heal.
-_SLOWER = 1.15
+# A failure is interpolated over this share of the layers at most, and so cannot err by more.
+BRACKET = 0.025
+# An increment that finds no equilibrium is halved until it is this share of a regular one.
+SMALLEST_CUT = 1 / 32
+# An increment may err by this share of its own movement, and this share of the deformation limit.
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.05, 0.01
+# Layers are alike unless one sticks out by more than this share of a width: a file's rounding.
+_ALIKE = 0.01
+# Under `activation = "path"`, a layer takes so many increments.
+ALONG_A_LAYER = 12
 
 
-class FixedSteps:
-    """The paper's scheme: the same number of steps in every layer, each of one increment."""
+class FixedIncrements:
+    """The paper's: the same number in every layer."""
 
-    adaptive = False
+    def __init__(self, timeline: Timeline, per_layer: int) -> None:
+        self._timeline, self._per_layer = timeline, per_layer
+        self._stops = np.r_[timeline.schedule.breaks, timeline.layers]
+        self.shortest = SMALLEST_CUT / per_layer
 
-    def __init__(self, mesh: PrintMesh, per_layer: int) -> None:
-        self._per_layer = per_layer
-        self._stops = np.r_[mesh.schedule.breaks, mesh.schedule.layers]
-        self.strides = Strides(SMALLEST_CUT / per_layer)
-
-    def propose(self, history: Sequence[Step], failed_at: float) -> float:
-        now = history[-1].layer if history else 0.0
-        if not history and failed_at < math.inf:
-            return failed_at / 2
+    def first(self, last: Progress, event: Event) -> Moment:
+        now = last.state.layer
         regular = (math.floor(now * self._per_layer + 1e-6) + 1) / self._per_layer
-        return min(regular, float(self._stops[self._stops > now + 1e-9][0]))
+        return self._timeline.at(min(regular, _next(self._stops, now)))
 
-    def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
-        # A crossing is interpolated from a stable step, and the empty bed is none.
-        return not history and not step.stable and step.layer > self.strides.shortest
+    def halved(self, start: Moment, goal: Moment) -> Moment | None:
+        """None if it is as short as it may be."""
+        length = goal.layer - start.layer
+        is_shortest = length <= 1.001 * self.shortest
+        return None if is_shortest else self._timeline.at(start.layer + length / 2)
+
+    def pins_down(self, history: Sequence[Step]) -> bool:
+        """Whether a failure in the last increment is placed well enough by interpolation."""
+        # The empty bed has no eigenvalue to interpolate from.
+        return len(history) > 1 or history[-1].stable
+
+    def error_of_growth(self, history: Sequence[Step]) -> float:
+        """Of a disturbance, by creep. As a share of what is allowed."""
+        return 0.0
+
+    def with_reach(self, reached: Progress, last: Progress, most: float, error: float) -> Progress:
+        """The next increment may be longer by at most this factor. Errors grow with its square."""
+        is_wait, length = reached.state.moment.since(last.state.moment)
+        growth, reach = min(most, (error + 0.1) ** -0.5), list(last.reach)
+        # An increment that was cut short by a stop says nothing against a longer one.
+        reach[is_wait] = max(growth * length, reach[is_wait] if growth > 1 and last.history else 0)
+        return replace(reached, reach=(reach[0], reach[1]))
 
 
-class AdaptiveSteps:
-    """Each goes most of the way to the failure that the last two predict, and then across it."""
-
-    adaptive = True
+class AdaptiveIncrements(FixedIncrements):
+    """Each is twice as long as the last, unless its error or a failure nearby says otherwise."""
 
     def __init__(
-        self, mesh: PrintMesh, strides: AdaptiveStrides, limits: Limits, stops: Sequence[int] = ()
+        self,
+        timeline: Timeline,
+        limits: Limits,
+        refinement: float,
+        per_layer: int = 0,
+        stops: Sequence[int] = (),
     ) -> None:
-        schedule = mesh.schedule
-        self.strides, self._limits, self._refinement = strides, limits, strides.refinement
-        times = schedule.layer_times
-        slowing = np.flatnonzero(times[1:] > _SLOWER * times[:-1]) + 1
-        self._stops = np.unique(
-            np.r_[schedule.breaks, strides.bridges, slowing, stops, schedule.layers]
-        )
+        """With `per_layer`, every layer has at least so many increments."""
+        super().__init__(timeline, per_layer or 1)
+        self._limits, self._fineness, self._has_least = limits, max(refinement, 1), bool(per_layer)
+        self.shortest = SMALLEST_CUT * self.bracket(0)
+        mesh = timeline.body.mesh
         # No wall buckles before it is as high as it is thick.
-        self._squat = max(1, mesh.bead_width / float(np.mean(schedule.tops - schedule.bottoms)))
+        self._squat = max(mesh.narrowest_bead / mesh.schedule.usual_height, 1)
+        self._course_ends = np.unique(mesh.first_layer + mesh.layer_count).astype(float)
+        self._stops = np.union1d(self._stops, np.r_[stops, _changes_of_plan(timeline.body)])
 
-    def propose(self, history: Sequence[Step], failed_at: float) -> float:
-        """`failed_at` is where a step that was taken back ended."""
-        now = history[-1].layer if history else 0.0
-        length, short = self._length(history), bracket(now, self._refinement)
-        if history and failed_at - now <= short:
-            return failed_at
-        length = min(length, (failed_at - now) / 2)
-        # A coarse grid of lengths keeps rounding errors from changing the steps.
-        grain = 2.0 ** math.floor(math.log2(min(length, 2) / 8))
-        end = now + grain * math.floor(length / grain + 1e-6)
-        stop = self._next_stop(now)
-        if end > stop - _DOUBT * length and stop < failed_at:
-            return stop
-        if length > _WIDEST * short:
-            end = course_end(self.strides.course_ends, end - 2 * _DOUBT * length, end)
-        return min(end, stop)
+    def bracket(self, layer: float) -> float:
+        return BRACKET * max(layer, 2) / self._fineness
 
-    def _next_stop(self, now: float) -> float:
-        return float(self._stops[self._stops > now + 1e-9][0])
+    def first(self, last: Progress, event: Event) -> Moment:
+        now, (layers, seconds) = last.state.moment, last.reach
+        if event.is_wait:
+            end = now.time + seconds
+            return event.end if end + seconds / 4 > event.end.time else Moment(now.layer, end)
+        short = self.bracket(now.layer)
+        if last.history:
+            # Most of the way to the failure that the trend predicts, and then across it.
+            left = layers_to_failure(last.history, self._limits)
+            layers = max(min(layers, 0.8 * left - short), short)
+        layers = self._squat if math.isinf(layers) else layers
+        stop = _next(self._stops, now.layer)
+        if self._has_least:
+            stop = min(stop, super().first(last, event).layer)
+        stop, whole = min(stop, event.end.layer), math.floor(now.layer) + 1
+        if now.layer + layers < whole:
+            # In equal parts, so that no sliver of the layer is left.
+            layers = (whole - now.layer) / math.ceil((whole - now.layer) / layers - 1e-9)
+        return self._rounded(now.layer, min(now.layer + layers, stop))
 
-    def is_too_long(self, history: Sequence[Step], step: Step) -> bool:
-        """Whether it passes the first failure too widely to interpolate that."""
-        if not self._fails(step) or any(map(self._fails, history)):
-            return False
-        if not history:
-            return step.layer > (1 if step.stable else self.strides.shortest)
-        last = history[-1]
-        length, short = step.layer - last.layer, bracket(last.layer, self._refinement)
-        if length <= _WIDEST * short and last.eigenvalue and step.eigenvalue and not step.stable:
-            found = length * last.eigenvalue / (last.eigenvalue - step.eigenvalue)
-            if abs(found - layers_to_failure(history, self._limits)) < _AGREEMENT * short:
-                return False
-        return length > short * (1 + 1e-6)
+    def halved(self, start: Moment, goal: Moment) -> Moment | None:
+        is_wait, length = goal.since(start)
+        if is_wait:
+            shortest = self.shortest * float(self._timeline.schedule.layer_times.min())
+            return Moment(start.layer, start.time + length / 2) if length > shortest else None
+        if length <= (self.bracket(start.layer) / 4 if start.layer else self.shortest):
+            return None
+        return self._rounded(start.layer, start.layer + length / 2)
 
-    def _fails(self, step: Step) -> bool:
-        return not step.stable or self._limits.used(step) >= 1
+    def pins_down(self, history: Sequence[Step]) -> bool:
+        start, step = history[-2].layer if len(history) > 1 else 0.0, history[-1]
+        if step.layer == start:
+            # The tangent of a long step in creep is softer than the print is.
+            return step.stable
+        return step.layer - start <= 1.001 * self.bracket(start) and super().pins_down(history)
 
-    def _length(self, history: Sequence[Step]) -> float:
-        if not history:
-            return self._squat
-        now = history[-1].layer
-        short, remaining = bracket(now, self._refinement), layers_to_failure(history, self._limits)
-        if remaining < (_WIDEST - _DOUBT) * short:
-            return max(remaining + _DOUBT * short, short)
-        longest = max(self._squat, _LONGEST * now) / max(self._refinement, 1)
-        if self.strides.may_freeze(now + longest):
-            # Frozen layers are not checked within the step, so must be safe whatever their trend.
-            safe = now * ((history[-1].load_factor or 0) ** (1 / WALL_POWER) - 1)
-            longest = min(longest, max(safe, short))
-        return min(longest, (1 - _DOUBT) * remaining, remaining - short)
+    def error_of_growth(self, history: Sequence[Step]) -> float:
+        before = history[-2].growth if len(history) > 1 else 0.0
+        return (history[-1].growth - before) * self._fineness / (_RELATIVE_ERROR * MOST_GROWTH)
+
+    def compared(self, start: State, bound: Solution, real: Solution) -> tuple[float, bool]:
+        """The error as a share of what is allowed, and whether it is small beside the movement.
+
+        The true movement lies between that of the young mix and that of the aged one.
+        """
+        miss, moved = (
+            float(
+                np.abs(each.displacement - real.state.displacement)[
+                    real.increment.system.is_free
+                ].max()
+            )
+            for each in (bound.state, start)
+        )
+        relative, miss = _RELATIVE_ERROR * moved, miss * self._fineness
+        return miss / (relative + _ABSOLUTE_ERROR * self._limits.sideways), miss < relative
+
+    def expected_load_factor(self, last: Progress, goal: Moment) -> float:
+        """Were it to fall as fast as that of a wall that does not age."""
+        known = next((step for step in reversed(last.history) if step.load_factor), None)
+        if known is None or known.load_factor is None:
+            return 0.0
+        return float(known.load_factor * (known.layer / goal.layer) ** WALL_POWER)
+
+    def _rounded(self, now: float, end: float) -> Moment:
+        """Within a layer; or on a whole one, best where its cells are complete."""
+        if end > math.floor(now) + 1:
+            ends = self._course_ends[self._course_ends <= end]
+            is_near = len(ends) and ends[-1] > max((now + end) / 2, now)
+            end = float(ends[-1]) if is_near else math.floor(end)
+        return self._timeline.at(end)
+
+
+def _next(stops: Floats, now: float) -> float:
+    return float(stops[stops > now + 1e-9][0])
+
+
+def _changes_of_plan(body: Body) -> Floats:
+    """Before and after each layer that is unlike the one under it, and so may brace that."""
+    mesh, layers = body.mesh, body.mesh.schedule.layers
+    begun, ended = (
+        np.bincount(each, minlength=layers + 1)[1:-1]
+        for each in (mesh.first_layer, mesh.first_layer + mesh.layer_count)
+    )
+    sticks_out = body.activation.overhangs(layers)[1:] > _ALIKE * mesh.narrowest_bead
+    unlike = np.flatnonzero(sticks_out | (begun != ended)) + 1.0
+    return np.r_[unlike, unlike + 1]

@@ -8,6 +8,9 @@ from buildability.geometry.mesh import PrintMesh
 
 # A wall's load factor falls with the cube of its height. Ageing slows that, and yield speeds it.
 WALL_POWER, _SLOWEST, _FASTEST = 3.0, 1.0, 8.0
+# A print has buckled by creep once a lean of a twentieth of a bead's width would have grown to a
+# whole one. Few prints are straighter than that.
+MOST_GROWTH = math.log(20)
 
 
 @dataclass(frozen=True)
@@ -28,30 +31,41 @@ class Step:
     strength_reserve: float | None = None  # the multiple of its stress that the weakest cell bears
     sag: float = 0.0  # of a span, below its nearest support
     sinking: float | None = None  # of the top that is being printed, below its planned level
+    movement: float | None = None  # sideways or sinking, at its most in widths of the bead there
+    growth: float = 0.0  # the logarithm of the factor by which creep has magnified a disturbance
+    overturns_at: float | None = None  # the layer since the last step at which a part does
 
 
 @dataclass(frozen=True)
 class Limits:
     """The movements that count as failure."""
 
-    sideways: float
+    widths: float  # of a bead, sideways or down; and heights of a layer, for a span's sag
+    sideways: float  # for the usual bead
     sag: float
 
     @classmethod
     def of(cls, mesh: PrintMesh, multiple: float) -> "Limits":
         """Of a bead's width and of a layer's height, beyond which the next bead would miss."""
-        return cls(multiple * mesh.bead_width, multiple * mesh.schedule.usual_height)
+        return cls(multiple, multiple * mesh.bead_width, multiple * mesh.schedule.usual_height)
 
     def used(self, step: Step) -> float:
-        return max(step.sideways / self.sideways, step.sag / self.sag)
+        is_old = step.movement is None
+        moved = step.sideways / self.sideways if is_old else (step.movement or 0) / self.widths
+        return max(moved, step.sag / self.sag)
+
+    def fails(self, step: Step) -> bool:
+        has_buckled = not step.stable or step.growth >= MOST_GROWTH
+        return has_buckled or self.used(step) >= 1 or step.overturns_at is not None
 
 
 def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
-    """If the load factor and the movement keep the trend of the last two steps."""
-    last, power, to_limit = history[-1], WALL_POWER, math.inf
-    if not (last.stable and last.load_factor and limits.used(last) < 1):
+    """If the load factor and the movement keep the trend of the last two deposits."""
+    *earlier, last = [step for step in history if step.load_factor] or history
+    power, to_limit = WALL_POWER, math.inf
+    if limits.fails(last) or not last.load_factor:
         return 0.0
-    if len(history) > 1 and (before := history[-2]).load_factor:
+    if earlier and (before := earlier[-1]).load_factor and before.layer < last.layer:
         power = math.log(before.load_factor / last.load_factor, last.layer / before.layer)
         if (used := limits.used(last)) > limits.used(before) > 0:
             growth = math.log(used / limits.used(before)) / (last.layer - before.layer)

@@ -1,185 +1,123 @@
-"""Prints the mesh step by step: Algorithms 2 and 3 of the paper."""
+"""Follows a print through its timeline: Algorithms 2 and 3 of the paper."""
 
 import math
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from buildability.arrays import Floats, von_mises
 from buildability.errors import AnalysisError
-from buildability.material.interface import Backend, IntegrationFailure
-from buildability.mechanics.body import Body
-from buildability.mechanics.equilibrium import Newton, NoEquilibrium
-from buildability.mechanics.increment import Increment, point_ages
-from buildability.mechanics.stability import PRECISE, ROUGH, Stability, assess, tangent_of
-from buildability.mechanics.state import State
-from buildability.mechanics.strength import MOST_RESERVE, reserves
-from buildability.mechanics.system import PrintedSystem
-from buildability.stepping.control import AdaptiveSteps, FixedSteps
-from buildability.stepping.history import Step
+from buildability.material.interface import IntegrationFailure
+from buildability.mechanics.equilibrium import NoEquilibrium
+from buildability.mechanics.model import Model
+from buildability.mechanics.state import Moment
+from buildability.stepping.control import BRACKET, AdaptiveIncrements, FixedIncrements
+from buildability.stepping.history import WALL_POWER
 from buildability.stepping.progress import Progress
-from buildability.stepping.strides import Stride, sideways, without_bending
+from buildability.stepping.recorder import Recorder
+from buildability.stepping.timeline import Event, Timeline
+
+# Below this load factor, a bifurcation may lie within a bracket: yield adds to the cube's power.
+NEAR = (1 + BRACKET) ** (WALL_POWER + 1)
+# Three brackets before it, a wall that yields may already unload on one side as it bends.
+IN_SIGHT = NEAR**3
+
+
+class TooLong(Exception):
+    """The increment errs too much, or the bound on the moments within it does not hold."""
 
 
 @dataclass
-class Printer:
-    body: Body
-    law: Backend
-    density: float
-    mobilisation: Callable[[Floats, Floats], Floats | None]
-    steps: FixedSteps | AdaptiveSteps
-    record_eigenvalues: bool = False
-    poll: Callable[[], None] = lambda: None  # called between solves; may raise
-
-    def __post_init__(self) -> None:
-        self._newton = Newton(1e-4 if self.steps.adaptive else 1e-7)
-        self._system: PrintedSystem | None = None
-
-    def empty_bed(self) -> Progress:
-        body = self.body
-        return Progress(State.empty_bed(body.mesh, body.element.points, self.law.state_size))
+class Stepper:
+    model: Model
+    timeline: Timeline
+    control: FixedIncrements
+    recorder: Recorder
 
     def run(self, last: Progress) -> Generator[Progress]:
-        """Yields each accepted step. Raises NoEquilibrium when even the shortest one fails."""
+        """Yields each accepted increment. Raises NoEquilibrium when even the shortest fails."""
         try:
-            while last.state.progress < self.body.mesh.schedule.layers:
-                last = self._step(last)
-                yield last
+            for event in self.timeline.events():
+                while last.state.moment < event.end:
+                    last = self._advance(last, event)
+                    yield last
         finally:
-            self._newton.forget()
+            self.model.forget()
 
-    def _step(self, last: Progress) -> Progress:
-        while True:
-            end = self.steps.propose(last.history, last.unstable_at)
-            reached = self._equilibrate(last, end)
-            stability = self._assess(reached.state, last.mode)
-            step = self._record(reached.state, stability)
-            if not self.steps.is_too_long(last.history, step):
-                break
-            last = replace(last, unstable_at=step.layer)
-        history = last.history
-        if history and history[-1].eigenvalue is None and not step.stable:
-            # The crossing is interpolated, so both of its ends need an eigenvalue.
-            before = self._assess(last.state, stability.mode, measure=True)
-            history = (*history[:-1], self._record(last.state, before))
-        mode = last.mode if stability.mode is None else stability.mode
-        ahead = last.unstable_at if last.unstable_at > step.layer else math.inf
-        return replace(reached, history=(*history, step), mode=mode, unstable_at=ahead)
+    def _advance(self, last: Progress, event: Event) -> Progress:
+        """One increment, halved until it is accurate and any failure in it is pinned down."""
+        control, start, fails = self.control, last.state.moment, self.recorder.has_failed
+        goal, growth = control.first(last, event), 2.0
+        while shorter := control.halved(start, goal):
+            with suppress(TooLong, NoEquilibrium, IntegrationFailure):
+                reached, error = self._increment(last, goal)
+                is_placed = control.pins_down(reached.history)
+                error = max(error, control.error_of_growth(reached.history))
+                if error <= 1 and (is_placed or fails(reached) == fails(last)):
+                    return control.with_reach(reached, last, growth, error)
+            goal, growth = shorter, 1.0
+        try:
+            return control.with_reach(self._increment(last, goal)[0], last, growth, 0)
+        except IntegrationFailure as failure:
+            raise AnalysisError(
+                f"the material law failed at layer {goal.layer:.2f}, even in the shortest step: "
+                f"{failure}"
+            ) from None
 
-    def _equilibrate(self, last: Progress, end: float, may_freeze: bool = True) -> Progress:
-        """At `end`, or short of it where an increment gave cause for a check. Never frozen."""
-        reached, is_calm, is_frozen = last, True, False
-        while is_calm and reached.state.progress < end:
-            stride = self.steps.strides.first(reached, end)
-            stride = stride if may_freeze else replace(stride, frozen=0)
-            try:
-                reached, is_calm, is_frozen = self._advance(reached, stride)
-            except (NoEquilibrium, AnalysisError):
-                if is_frozen or stride.frozen:
-                    return self._equilibrate(last, end, may_freeze=False)
-                if reached is last:
-                    raise
-                # The print may have failed by another criterion already: check that first.
-                break
-        return reached
+    def _increment(self, last: Progress, goal: Moment) -> tuple[Progress, float]:
+        """The checked print at `goal`, and the increment's error as a share of what is allowed."""
+        model, control, record = self.model, self.control, partial(self.recorder.recorded, last)
+        state, stage = last.state, self.timeline.stage(goal)
+        if not isinstance(control, AdaptiveIncrements) or self.recorder.has_failed(last):
+            return record(model.on_start_mesh(state, stage)), 0.0
 
-    def _advance(self, last: Progress, stride: Stride) -> tuple[Progress, bool, bool]:
-        """One increment, whether it needs no check, and whether it holds layers frozen."""
-        after = self._increment(last, stride)
-        is_calm = self._is_calm(after, stride)
-        if stride.frozen and not is_calm:
-            # A check needs every layer free.
-            return self._increment(last, replace(stride, frozen=0)), False, False
-        return after, is_calm, bool(stride.frozen)
+        first = math.floor(state.layer) + 1
+        if goal.layer == state.layer or goal.layer > first:
+            return self._span(last, goal, control)
+        if control.expected_load_factor(last, goal) > IN_SIGHT:
+            with suppress(NoEquilibrium, IntegrationFailure):
+                return record(model.on_real_path(state, stage)), 0.0
+        return self._near_failure(last, goal, control), 0.0
 
-    def _is_calm(self, after: Progress, stride: Stride) -> bool:
-        state = after.state
-        if state.progress < stride.end or self.steps.strides.wants_check(after.history, state):
-            return False
-        if not stride.margin:
-            return True
-        self._newton.forget()
-        tangent = tangent_of(self.system(state.progress, stride.frozen), self.law, state)
-        return tangent.factorise(stride.margin) is not None
+    def _span(
+        self, last: Progress, goal: Moment, control: AdaptiveIncrements
+    ) -> tuple[Progress, float]:
+        """Several layers, or a wait: an increment within which the mix ages."""
+        state, timeline, is_wait = last.state, self.timeline, goal.layer == last.state.layer
+        youngest = state.moment if is_wait else timeline.at(math.floor(state.layer) + 1)
+        # It bounds every moment of the span: all the load, on the mix at its youngest.
+        bound = self.model.on_start_mesh(state, timeline.stage(goal, youngest.time))
+        proof = None if is_wait else self.recorder.stability(last, bound.state)
+        if proof and (proof.load_factor or 0) < NEAR:
+            raise TooLong
+        real = self.model.on_real_path(state, timeline.stage(goal), bound)
+        error, is_close = control.compared(state, bound, real)
+        serves = is_close and goal.layer < timeline.layers
+        return self.recorder.recorded(last, real, proof if serves else None), error
 
-    def _increment(self, last: Progress, stride: Stride) -> Progress:
-        """Shortens the increment for as long as it fails."""
-        while True:
-            self.poll()
-            system = self.system(stride.end, stride.frozen)
-            start = without_bending(last) if stride.is_straight else last.state
-            step = Increment(system, self.law, self.density, start, stride.end, stride.moves_mesh)
-            try:
-                trial = self._newton.solve(step, self.poll, is_patient=stride.lays_span)
-                if sideways(system.to_nodes(trial.unknowns)) > stride.most_sway:
-                    raise NoEquilibrium
-                state = step.accept(trial)
-                state = replace(
-                    state,
-                    rate=0 * state.rate if stride.lays_span else state.rate,
-                    lags_until=max(start.lags_until, stride.lags_until),
-                )
-                return replace(
-                    last, state=state, first_yield=last.first_yield or step.first_yield(trial)
-                )
-            except (NoEquilibrium, IntegrationFailure) as failure:
-                self._newton.forget()
-                if shorter := self.steps.strides.after_failure(start.progress, stride):
-                    stride = shorter
-                elif isinstance(failure, NoEquilibrium):
-                    raise
-                else:
-                    raise AnalysisError(
-                        f"the material law failed at layer {stride.end:.2f}, even in the shortest "
-                        f"step: {failure}"
-                    ) from None
+    def _near_failure(self, last: Progress, goal: Moment, control: AdaptiveIncrements) -> Progress:
+        """The paper's increment crosses a bifurcation, which the real path would bend round."""
+        stage = self.timeline.stage(goal)
+        straight = self.model.on_start_mesh(last.state, stage)
+        reached = self.recorder.recorded(last, straight)
+        if not (step := reached.history[-1]).stable:
+            return reached
+        if (step.load_factor or 0) < NEAR and (fallen := self._falls_beyond(last, reached)):
+            return fallen
+        real = self.model.on_real_path(last.state, stage, straight)
+        is_leaning = control.compared(last.state, straight, real)[0] > 1
+        return self.recorder.recorded(last, real) if is_leaning else reached
 
-    def system(self, progress: float, frozen: int = 0) -> PrintedSystem:
-        cells, known = (self.body.mesh.first_layer < progress).sum(), self._system
-        if known is None or (known.total_cells, known.frozen) != (cells, frozen):
-            self._newton.forget()
-            known = self._system = PrintedSystem(self.body, progress, frozen)
-        return known
-
-    def _assess(self, state: State, guess: Floats | None, measure: bool = False) -> Stability:
-        tolerance = None
-        if self.record_eigenvalues:
-            tolerance = PRECISE
-        elif measure or self.steps.adaptive or state.progress.is_integer():
-            tolerance = ROUGH
-        tangent = tangent_of(self.system(state.progress), self.law, state)
-        return assess(tangent, state.progress, tolerance, guess, self.record_eigenvalues, self.poll)
-
-    def ages(self, state: State) -> Floats:
-        return point_ages(self.system(state.progress), state.progress)
-
-    def mobilised(self, state: State, ages: Floats) -> Floats | None:
-        """η at each integration point, where the law defines it."""
-        if self.law.hardening_column is None:
-            return None
-        return self.mobilisation(state.internal[..., self.law.hardening_column], ages)
-
-    def _record(self, state: State, stability: Stability) -> Step:
-        body, schedule, ages = self.body, self.body.mesh.schedule, self.ages(state)
-        moved = state.displacement[body.activation.printed_nodes(state.progress)]
-        mobilised, reserve = self.mobilised(state, ages), None
-        if self.steps.adaptive:
-            used = MOST_RESERVE - reserves(self.law, state.stress, state.internal, ages)
-            reserve = MOST_RESERVE - body.largest(used)
-        return Step(
-            layer=state.progress,
-            time=schedule.time(state.progress),
-            height=schedule.height(state.progress),
-            stable=stability.stable,
-            eigenvalue=stability.eigenvalue,
-            material_eigenvalue=stability.material_eigenvalue,
-            load_factor=stability.load_factor,
-            sideways=float(np.hypot(moved[:, 0], moved[:, 1]).max()),
-            settlement=float(-moved[:, 2].min()),
-            peak_von_mises=body.largest(von_mises(state.stress)),
-            mobilisation=None if mobilised is None else body.largest(mobilised),
-            strength_reserve=reserve,
-            sag=float(body.activation.sags(state.displacement, state.progress).max(initial=0)),
-            sinking=body.activation.sinking(state.displacement, state.progress),
-        )
+    def _falls_beyond(self, last: Progress, reached: Progress) -> Progress | None:
+        """The print a bracket after `reached`, if it has lost its stability there."""
+        assert isinstance(self.control, AdaptiveIncrements)
+        layer = reached.state.layer
+        beyond = min(layer + self.control.bracket(layer), self.timeline.layers)
+        if beyond > layer and not self.timeline.creeps:
+            with suppress(NoEquilibrium, IntegrationFailure):
+                stage = self.timeline.stage(self.timeline.at(beyond))
+                solution = self.model.on_start_mesh(last.state, stage)
+                stability = self.model.stability(solution.state, None, reached.mode, False)
+                if not stability.stable:
+                    return self.recorder.recorded(reached, solution, stability)
+        return None

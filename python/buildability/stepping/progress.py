@@ -10,10 +10,11 @@ from buildability.stepping.history import Step
 
 @dataclass(frozen=True)
 class Progress:
-    """All that the next step needs, and so all that a checkpoint holds."""
+    """All that the next increment needs, and so all that a checkpoint holds."""
 
     state: State
     history: tuple[Step, ...] = ()
     mode: Floats | None = None
     first_yield: float | None = None
-    unstable_at: float = math.inf  # where a step that was taken back ended
+    # How long the next increment may be: in a deposit in layers, and in a wait in seconds.
+    reach: tuple[float, float] = (math.inf, 1.0)

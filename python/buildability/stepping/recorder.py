@@ -1,0 +1,108 @@
+"""Checks the stability of each state that the loop reaches, and measures it for the history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from buildability.arrays import Floats, von_mises
+from buildability.mechanics.balance import Balance
+from buildability.mechanics.model import Model, Solution
+from buildability.mechanics.stability import PRECISE, ROUGH, Stability
+from buildability.mechanics.state import State
+from buildability.mechanics.strength import MOST_RESERVE, reserves
+from buildability.stepping.history import Limits, Step
+from buildability.stepping.progress import Progress
+
+
+@dataclass(frozen=True)
+class Recorder:
+    model: Model
+    limits: Limits
+    mobilisation: Callable[[Floats, Floats], Floats | None]
+    balance: Balance | None  # None for a print that is anchored to its bed
+    measures_all: bool  # else only whole layers get a load factor, and none a reserve of strength
+    records_eigenvalues: bool
+
+    def stability(self, last: Progress, state: State) -> Stability:
+        """The pivots always decide. Only after a deposit do the eigenvalues mean much."""
+        is_whole = float(state.layer).is_integer()
+        is_measured = state.layer > last.state.layer and (self.measures_all or is_whole)
+        return self._assess(state, last.mode, is_measured)
+
+    def recorded(
+        self, last: Progress, solution: Solution, stability: Stability | None = None
+    ) -> Progress:
+        """`stability` is that of a bound that is close enough to stand for this state."""
+        state, history = solution.state, last.history
+        is_wait, stability = (
+            state.layer == last.state.layer,
+            stability or self.stability(last, state),
+        )
+        if history and not (stability.stable or is_wait) and history[-1].eigenvalue is None:
+            # The crossing is interpolated, so both of its ends need an eigenvalue.
+            before = self._assess(last.state, stability.mode, True)
+            history = (*history[:-1], _with(history[-1], before))
+        step = _with(self._measured(state), stability)
+        if self.measures_all and not is_wait:
+            step = replace(step, strength_reserve=self._reserve(state))
+        if stability.stable:
+            growth = self.model.creep_growth(solution) + (history[-1].growth if history else 0)
+            step = replace(step, growth=growth)
+        if self.balance:
+            step = replace(step, overturns_at=self.balance.lost_at(last.state.layer, state))
+        mode = last.mode if stability.mode is None else stability.mode
+        first_yield = last.first_yield or solution.increment.first_yield(solution.trial)
+        return Progress(state, (*history, step), mode, first_yield, last.reach)
+
+    def has_failed(self, progress: Progress) -> bool:
+        return any(map(self.limits.fails, progress.history))
+
+    def mobilised(self, state: State) -> Floats | None:
+        """η at each integration point, where the law defines it."""
+        column = self.model.law.hardening_column
+        return (
+            None if column is None else self.mobilisation(state.internal[..., column], state.ages)
+        )
+
+    def _assess(self, state: State, guess: Floats | None, is_measured: bool) -> Stability:
+        tolerance = PRECISE if self.records_eigenvalues else ROUGH if is_measured else None
+        return self.model.stability(state, tolerance, guess, self.records_eigenvalues)
+
+    def _reserve(self, state: State) -> float:
+        used = MOST_RESERVE - reserves(self.model.law, state.stress, state.internal, state.ages)
+        return MOST_RESERVE - self.model.body.largest(used)
+
+    def _measured(self, state: State) -> Step:
+        body, mobilised = self.model.body, self.mobilised(state)
+        mesh, activation, moved = body.mesh, body.activation, state.displacement
+        printed = activation.printed_nodes(state.layer)
+        top, sinking = activation.sinking(moved, state.layer)
+        sideways = np.hypot(*moved[printed].T[:2])
+        in_widths = np.r_[sideways / body.bead_widths[printed], sinking / body.bead_widths[top]]
+        return Step(
+            layer=state.layer,
+            time=state.moment.time,
+            height=mesh.schedule.height(state.layer),
+            stable=True,
+            eigenvalue=None,
+            material_eigenvalue=None,
+            load_factor=None,
+            sideways=float(sideways.max()),
+            settlement=float(-moved[printed, 2].min()),
+            peak_von_mises=body.largest(von_mises(state.stress)),
+            mobilisation=None if mobilised is None else body.largest(mobilised),
+            sag=float(activation.sags(moved, state.layer).max(initial=0)),
+            sinking=float(sinking.max(initial=0)),
+            movement=float(in_widths.max()),
+        )
+
+
+def _with(step: Step, stability: Stability) -> Step:
+    return replace(
+        step,
+        stable=stability.stable,
+        eigenvalue=stability.eigenvalue,
+        material_eigenvalue=stability.material_eigenvalue,
+        load_factor=stability.load_factor,
+    )
