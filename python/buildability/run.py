@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from buildability import machine
 from buildability.analysis.convergence import compared, finer_refinement
-from buildability.analysis.meshes import Ladder
+from buildability.analysis.meshes import MeshSequence
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.files.folder import OutputFolder
@@ -59,12 +59,12 @@ def simulate(
         raise InputError("resume needs `out`, the folder that holds the checkpoint")
     folder, identity = OutputFolder(out) if out is not None else None, fingerprint(case)
     start, mesher = None, mesher_for(case)
-    ladder = Ladder(case, mesher)
+    meshes = MeshSequence(case, mesher)
     if folder and resume and (folder.path / CHECKPOINT).exists():
         start = read_checkpoint(folder.path / CHECKPOINT, identity)
-        ladder.resume(start.mesh, start.ladder)
+        meshes.resume(start.mesh, start.meshes)
     else:
-        ladder.start()
+        meshes.start()
     if check_convergence:
         # Now, so that what is too large is refused at once.
         finer = mesher(refinement := finer_refinement(case)), refinement
@@ -74,7 +74,7 @@ def simulate(
     with _stop_requests() as stop:
         runner = _Runner(case, stop, progress or (lambda done, total: None))
         keeper = _Keeper(folder, identity) if folder else None
-        result = runner.climb(ladder, start, keeper)
+        result = runner.run_meshes(meshes, start, keeper)
         if check_convergence:
             if keeper:
                 keeper.save_partial("The check of convergence has not finished.")
@@ -92,17 +92,19 @@ class _Runner:
     stop: threading.Event
     report: Callable[[float, int], None]
 
-    def climb(self, ladder: Ladder, start: Checkpoint | None, keeper: "_Keeper | None") -> Result:
+    def run_meshes(
+        self, meshes: MeshSequence, start: Checkpoint | None, keeper: "_Keeper | None"
+    ) -> Result:
         def solve(mesh: PrintMesh, refinement: float) -> Result:
             simulation = self.begin(mesh, refinement)
             if start and start.mesh is mesh:
                 simulation.restore(start)
-            if keeper and not ladder.is_comparison:
-                keeper.follow(simulation, ladder.stored(), ladder.is_last)
-            return self.finish(simulation, keeper, ladder.is_comparison)
+            if keeper and not meshes.is_comparison:
+                keeper.follow(simulation, meshes.stored(), meshes.is_last)
+            return self.finish(simulation, keeper, meshes.is_comparison)
 
         try:
-            return ladder.climb(solve)
+            return meshes.run(solve)
         except KeyboardInterrupt:
             if keeper:
                 keeper.save_partial("The run was interrupted; --resume continues it.")
@@ -118,7 +120,7 @@ class _Runner:
         from buildability.analysis.simulation import Simulation
 
         simulation = Simulation(self.case, mesh, _world(), refinement)
-        simulation.printer.poll = lambda: _raise_if(self.stop)
+        simulation.model.poll = lambda: _raise_if(self.stop)
         return simulation
 
     def finish(
@@ -147,8 +149,8 @@ class _Keeper:
         self._folder, self._identity = folder, identity
         self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
-    def follow(self, simulation: "Simulation", ladder: dict[str, Any], may_judge: bool) -> None:
-        self._simulation, self._ladder, self._may_judge = simulation, ladder, may_judge
+    def follow(self, simulation: "Simulation", meshes: dict[str, Any], may_judge: bool) -> None:
+        self._simulation, self._ladder, self._may_judge = simulation, meshes, may_judge
 
     def checkpoint_if_due(self) -> None:
         started = time.monotonic()
@@ -180,7 +182,7 @@ class _Keeper:
 
     def _checkpoint(self) -> None:
         assert self._simulation
-        checkpoint = replace(self._simulation.checkpoint(), ladder=self._ladder)
+        checkpoint = replace(self._simulation.checkpoint(), meshes=self._ladder)
 
         def write() -> None:
             with self._folder.writing() as staging:

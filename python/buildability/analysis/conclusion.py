@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.meshes import SCANT
-from buildability.analysis.weak_spot import WeakSpot, of_span
+from buildability.analysis.weak_spot import WeakSpot, of_overturning, of_span
+from buildability.arrays import Floats
 from buildability.case.load import Case, portable
 from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb
 from buildability.geometry.mesh import PrintMesh
@@ -23,8 +23,9 @@ from buildability.results.result import (
     spoken_time,
 )
 from buildability.stepping.history import Limits, Step
-from buildability.verdict.indicators import Indicators, first_failure
+from buildability.verdict.indicators import Indicators, failure_time, first_failure
 from buildability.verdict.margin import safe_layer, safe_layer_if_standing
+from buildability.verdict.mesh_error import SCANT
 from buildability.verdict.spans import sagging_span
 from buildability.version import VERSION
 
@@ -42,15 +43,21 @@ def conclude(
     history: Sequence[Step],
     frames: Sequence[Frame],
     indicators: Indicators,
+    is_over: bool,
     notes: Sequence[str] = (),
 ) -> Result:
     schedule = mesh.schedule
     reached = history[-1].layer if history else 0.0
-    outcome: Outcome = "stands" if reached == schedule.layers else "partial"
+    outcome: Outcome = "stands" if is_over else "partial"
     critical = None
     if failure := first_failure(indicators):
         critical, outcome = failure
     end = reached if critical is None else critical
+    limits, last_time = (
+        Limits.of(mesh, case.solver.deformation_limit),
+        schedule.duration + case.printing.hold,
+    )
+    time = None if critical is None else failure_time(history, limits, schedule, critical)
 
     def at_end(name: str) -> float | None:
         values = [getattr(step, name) for step in history]
@@ -59,7 +66,7 @@ def conclude(
         return float(np.interp(end, [step.layer for step in history], values))
 
     factors = [step.load_factor for step in history if step.layer <= end and step.load_factor]
-    cautions = list(cautions_of(case, mesh, schedule.time(end)))
+    cautions = list(cautions_of(case, mesh, last_time if time is None else min(time, last_time)))
     span = sagging_span(mesh, frames, end, outcome, getattr(case.geometry, "spans", "") == "lintel")
     location = _location(mesh, frames, end, outcome) if failure and frames else None
     if span and span["fails"]:
@@ -68,8 +75,8 @@ def conclude(
         cautions.append(f"By {spoken_height(span['sag'])}, {spoken_span(span)}.")
     elif outcome == "diverged":
         cautions.append(
-            "The layer of divergence depends on the solver. Take it as the last layer that is "
-            "known to stand."
+            "The solver finds no equilibrium beyond this layer, which usually means a collapse. "
+            "Take it as the last layer that is known to stand."
         )
     if outcome == "stands" and min(factors, default=np.inf) < _CLOSE:
         cautions.append(
@@ -84,21 +91,21 @@ def conclude(
     sinking, sunk = _sinking(mesh, history, end)
     safe, shape = None, case.printing.bead_shape
     if outcome == "stands":
-        safe = safe_layer_if_standing(
-            history, Limits.of(mesh, case.solver.deformation_limit), shape
-        )
+        safe = safe_layer_if_standing(history, limits, shape)
     elif critical is not None:
         safe = safe_layer(critical, shape)
     weak_spot = None
     if span and span["fails"]:
         weak_spot = of_span(span)
+    elif outcome == "overturns" and location:
+        weak_spot = of_overturning(location)
     elif frames and outcome != "partial":
         weak_spot = _weak_spot(case, mesh, history, frames, end, outcome)
     return Result(
         title=case.title,
         outcome=outcome,
         critical_layer=critical,
-        critical_time=None if critical is None else schedule.time(critical),
+        critical_time=None if time is None else min(time, last_time),
         critical_height=None if critical is None else schedule.height(critical),
         location=location,
         mobilisation=at_end("mobilisation"),
@@ -129,6 +136,7 @@ def conclude(
         sinking=sinking,
         weak_spot=weak_spot,
         assumptions=case.material.assumptions,
+        still_flowing=time is not None and time > last_time,
         behaviour=str(case.material.as_behaviour().file) if backend == "mgis" else None,
     )
 
@@ -165,8 +173,16 @@ def _weak_spot(
         end = min(history, key=lambda step: step.load_factor or math.inf).layer
     frame = frame_at(frames, end)
     step = next((step for step in history if step.layer >= end), history[-1])
-    movement = frame.displacement * [1, 1, 0] if outcome == "deformation-limit" else frame.mode
-    return WeakSpot(case.material, mesh, frame, step, movement).summary()
+    return WeakSpot(case.material, mesh, frame, step, _movement(frame, outcome)).summary()
+
+
+def _movement(frame: Frame, outcome: Outcome) -> Floats:
+    """By which the print fails."""
+    if outcome != "deformation-limit":
+        return frame.mode
+    moved = frame.displacement
+    has_sunk = -moved[:, 2].min() > np.hypot(*moved.T[:2]).max()
+    return moved * [1, 1, has_sunk]
 
 
 def _on_square_beads(case: Case) -> Iterator[str]:
@@ -179,12 +195,21 @@ def _location(
 ) -> tuple[float, float, float]:
     frame = frame_at(frames, layer)
     printed = np.unique(mesh.cells[mesh.first_layer < frame.layer])
-    movement = frame.displacement[:, :2] if outcome == "deformation-limit" else frame.mode
+    movement = _movement(frame, outcome)
+    if outcome == "overturns":
+        movement = _beyond_base(mesh)
     node = printed[np.linalg.norm(movement[printed], axis=1).argmax()]
     x, y, z = mesh.nodes[node].tolist()
     # The top cells are there whole while their layers are still being printed.
     above = max(mesh.levels[node] - mesh.schedule.height(layer), 0) if mesh.schedule.rises else 0
     return x, y, z - float(above)
+
+
+def _beyond_base(mesh: PrintMesh) -> Floats:
+    """Each node's distance in plan from the nearest node on the bed."""
+    from scipy.spatial import KDTree
+
+    return KDTree(mesh.nodes[mesh.on_bed, :2]).query(mesh.nodes[:, :2])[0][:, None]
 
 
 def cautions_of(case: Case, mesh: PrintMesh, duration: float) -> Iterator[str]:

@@ -167,3 +167,16 @@ def of_span(span: dict[str, Any]) -> dict[str, Any]:
             "Printing more slowly does not help, since the bead sags as it is laid.",
         ],
     }
+
+
+def of_overturning(place: tuple[float, float, float]) -> dict[str, Any]:
+    return {
+        "kind": "overturning",
+        "place": list(place),
+        "words": f"The part that leans out {_spoken(np.array(place))} tips over as a whole.",
+        "remedies": [
+            "Lean less, or widen the base on that side.",
+            "Prop it. If its base is fixed to the bed, set geometry.anchored = true.",
+            "Neither a stronger mix nor slower printing helps much.",
+        ],
+    }

@@ -108,7 +108,7 @@ def trust_section(inputs: Mapping[str, Any]) -> str:
             f"{max(errors):+.0%}. Repeated prints scatter: against the one that fell soonest it "
             f"was {flattery(shape) - 1:.0%} too high, and the safe layer allows for that. It "
             "assumes a perfect bond between layers, a bed that does not slip, no pressure from the "
-            "nozzle and no creep. Confirm it with a trial print."
+            "nozzle, and no creep unless your own law has it. Confirm it with a trial print."
         ),
         table(["Print", "Fell at layer", "Predicted", "Error", "Meaning"], rows),
     )

@@ -18,7 +18,8 @@ from buildability.results.result import (
 
 _CRITERIA = {
     "unstable": "Loss of stability: the stiffness's smallest eigenvalue reaches zero.",
-    "deformation-limit": "The sideways movement passes the deformation limit.",
+    "deformation-limit": "It moves sideways, or its top sinks, past the deformation limit.",
+    "overturns": "The centre of mass of a part leaves its footprint.",
     "diverged": "The solver finds no equilibrium, even in its shortest step.",
 }
 _INDICATORS = {
@@ -26,6 +27,8 @@ _INDICATORS = {
     "detector": "Detector: the smallest eigenvalue is zero",
     "predictor": "Predictor: the load factor is one",
     "deformation_limit": "Deformation limit",
+    "creep_buckling": "Buckling by creep",
+    "overturning": "Overturning",
     "divergence": "Divergence of the solver",
     "closed_form": "Closed form for an elastic wall that does not age",
 }
@@ -92,11 +95,17 @@ def _failure(result: Result) -> dict[str, object]:
             f"At a height of {result.critical_height * 1e3:.0f} mm, "
             f"{spoken_time(result.critical_time)} after the start."
         ),
-        "Criterion": "A span sags." if _has_sagged(result) else _CRITERIA[result.outcome],
+        "Criterion": "A span sags." if _has_sagged(result) else _criterion(result),
         "Where": where,
         "What governs": _cause(result),
         "Peak stress": f"{result.peak_von_mises / 1e3:.3g} kPa (von Mises)",
     }
+
+
+def _criterion(result: Result) -> str:
+    if result.indicators.get("creep_buckling") is not None and result.outcome == "unstable":
+        return "Buckling by creep: a small lean has grown twentyfold."
+    return _CRITERIA[result.outcome]
 
 
 def _cautions(result: Result) -> dict[str, object]:
@@ -140,12 +149,13 @@ def _cause(result: Result) -> str:
     )
     if _has_sagged(result):
         return "A bead with nothing under it cannot carry itself."
+    if result.outcome == "overturns":
+        return "Its shape: nothing fixes it to the bed, so no strength can hold it."
     if result.outcome == "deformation-limit":
         assert result.sideways_limit
-        return (
-            f"Movement: the print is still stable when it has moved "
-            f"{result.sideways_limit * 1e3:.3g} mm sideways. {strength}"
-        )
+        way = "sunk by" if result._has_sunk else "moved sideways by"
+        limit = f"{result.sideways_limit * 1e3:.3g} mm"
+        return f"Movement: the print is still stable when it has {way} {limit}. {strength}"
     if used is not None and used >= EXHAUSTED:
         return f"Exhausted strength: t{strength[1:]}"
     if result.outcome == "diverged":
@@ -175,7 +185,7 @@ def _standing(result: Result) -> dict[str, object]:
     return {
         "The whole print": (
             f"{result.layers} layers, {result._mesh.schedule.tops.max() * 1e3:.0f} mm high, "
-            f"in {spoken_time(last.time)}."
+            f"in {spoken_time(result._mesh.schedule.duration)}."
         ),
         "Margin to buckling": result.load_factor
         and f"Load factor {result.load_factor:.2f} at its weakest; 1 is failure. More weight also "

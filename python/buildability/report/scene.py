@@ -15,6 +15,8 @@ from buildability.results.result import Frame, Result
 _BUDGET_BYTES = 5_000_000
 # Beyond this many faces, curved edges are drawn straight.
 _CURVED_FACES = 15_000
+# Of the slider, where the bead grows behind the nozzle.
+_STOPS_IN_A_LAYER = 8
 
 _CONTROLS = """\
 <div id="viewer">
@@ -62,16 +64,18 @@ def _scene(result: Result) -> dict[str, Any]:
     peak = max(float(frame.von_mises.max()) for frame in frames) or 1.0
     positions = mesh.nodes[nodes] - [*(mesh.nodes.min(axis=0) + mesh.nodes.max(axis=0))[:2] / 2, 0]
     is_level = mesh.schedule.rises and mesh.lifts is None
-    layers = np.minimum(np.arange(1, np.ceil(end) + 1), end)
+    stops = 1 if mesh.passed_at is None else _STOPS_IN_A_LAYER
+    layers = np.minimum(np.arange(1, np.ceil(stops * end) + 1) / stops, end)
+    tops = layers if mesh.passed_at is None else np.ceil(layers)
     return {
         "positions": _packed(positions, "<f4"),
         "rings": _packed(rings, "<u4"),
         "ringSize": rings.size // len(owners),
         "owners": _packed(owners, "<u4"),
-        "born": _packed(mesh.first_layer[cells], "<u4"),
-        "buried": _packed(buried_from, "<u4"),
+        "born": _packed(_births(mesh)[cells], "<f4"),
+        "buried": _packed(buried_from, "<f4"),
         "layers": layers.tolist(),
-        "heights": [mesh.schedule.height(n) if is_level else 1e9 for n in layers],
+        "heights": [mesh.schedule.height(n) if is_level else 1e9 for n in tops],
         "reach": reach,
         "peak": peak,
         "hasMobilisation": result.mobilisation is not None,
@@ -88,12 +92,16 @@ def _scene(result: Result) -> dict[str, Any]:
     }
 
 
-def _faces(mesh: PrintMesh, progress: float) -> tuple[Integers, Integers, Integers]:
+def _births(mesh: PrintMesh) -> Floats:
+    return mesh.first_layer.astype(float) if mesh.passed_at is None else mesh.passed_at
+
+
+def _faces(mesh: PrintMesh, progress: float) -> tuple[Integers, Integers, Floats]:
     """Each face that is ever on the outside: its nodes, its cell, and the layer that buries it."""
     size, printed = mesh.cells.shape[1], np.flatnonzero(mesh.first_layer < progress)
     local = [face_ring(size, axis, side) for axis in range(3) for side in (0, 1)]
     rings, owners = mesh.cells[printed][:, local].reshape(-1, 8), np.repeat(printed, 6)
-    corners, birth = np.sort(rings[:, ::2], axis=1), mesh.first_layer[owners]
+    corners, birth = np.sort(rings[:, ::2], axis=1), _births(mesh)[owners]
     order = np.lexsort((birth, *corners.T))
     corners, birth = corners[order], birth[order]
     has_twin = np.r_[(corners[1:] == corners[:-1]).all(axis=1), False]

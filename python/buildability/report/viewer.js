@@ -7,8 +7,8 @@
     new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 
   const planned = unpack(scene.positions, Float32Array);
-  const [rings, owners, born, buried] = ["rings", "owners", "born", "buried"].map((name) =>
-    unpack(scene[name], Uint32Array));
+  const [rings, owners] = ["rings", "owners"].map((name) => unpack(scene[name], Uint32Array));
+  const [born, buried] = ["born", "buried"].map((name) => unpack(scene[name], Float32Array));
   const mode = unpack(scene.mode, Int16Array);
   const frames = scene.frames.map((frame) => ({
     layer: frame.layer,
@@ -128,7 +128,7 @@
       }
     });
     context.putImageData(image, 0, 0);
-    byId("shown").textContent = Number(layer.toFixed(1));
+    byId("shown").textContent = Number(layer.toFixed(layer % 0.125 ? 1 : 2));
     byId("high").textContent = FIELDS[name][1];
     gain.disabled = name === "mode";
   }

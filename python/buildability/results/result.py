@@ -14,11 +14,14 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-type Outcome = Literal["stands", "unstable", "deformation-limit", "diverged", "partial"]
+type Outcome = Literal[
+    "stands", "unstable", "deformation-limit", "diverged", "overturns", "partial"
+]
 
 _CRITERIA = {
     "unstable": "it loses its stability",
     "deformation-limit": "it moves sideways past the deformation limit",
+    "overturns": "a part overturns, since its centre of mass leaves its footprint",
     "diverged": "no equilibrium is found, even in the shortest step",
 }
 
@@ -73,6 +76,7 @@ class Result:
     sinking: float | None = None  # the most that the top lies below the nozzle's planned level
     weak_spot: dict[str, Any] | None = None  # its kind and place, and what helps there
     assumptions: tuple[str, ...] = ()  # the mix's
+    still_flowing: bool = False  # the failure is what the creep at the end would lead to
     behaviour: str | None = None  # the file of the law, if MGIS ran it
 
     @property
@@ -121,13 +125,41 @@ class Result:
             return f"The print stands: all {self.layers} layers{margin}.{doubt}"
         assert self.critical_height is not None and self.critical_time is not None
         assert self.critical_layer is not None
-        sags = self.span and self.span["fails"]
-        cause = spoken_span(self.span) if self.span and sags else _CRITERIA[self.outcome]
         return (
             f"The print fails at layer {spoken_layer(self.critical_layer)} of {self.layers}, "
             f"{spoken_height(self.critical_height)} high and {spoken_time(self.critical_time)} "
-            f"after the start: {cause}."
+            f"after the start: {self._cause()}."
         )
+
+    @property
+    def _failing_step(self) -> Step | None:
+        """The first that is recorded from the failure on."""
+        if self.still_flowing:
+            return self.history[-1]
+        reached = self.critical_layer or 0, self.critical_time or 0
+        return next((s for s in self.history if (s.layer, s.time) >= reached), None)
+
+    @property
+    def _has_sunk(self) -> bool:
+        step = self._failing_step
+        has_sunk = step and step.movement and (step.sinking or 0) > step.sideways
+        return self.outcome == "deformation-limit" and bool(has_sunk)
+
+    def _cause(self) -> str:
+        cause, step = _CRITERIA[self.outcome], self._failing_step
+        if self.span and self.span["fails"]:
+            return spoken_span(self.span)
+        if self._has_sunk:
+            cause = "its top sinks below the nozzle past the deformation limit"
+        if self.outcome == "unstable" and self.indicators.get("creep_buckling") is not None:
+            cause = "it buckles by creep"
+        if self.still_flowing and step:
+            return (
+                f"it is still flowing then. If the mix gains nothing more, {cause} "
+                f"{spoken_time(step.time - (self.critical_time or 0))} later. To let the mix go on "
+                "ageing after the print, set printing.hold"
+            )
+        return cause
 
 
 def frame_at(frames: Sequence[Frame], layer: float) -> Frame:

@@ -74,7 +74,7 @@ def _serve() -> None:
     os.dup2(2, 1)
     parent = os.getppid()
 
-    from buildability.analysis.meshes import Ladder
+    from buildability.analysis.meshes import MeshSequence
     from buildability.analysis.simulation import Simulation
     from buildability.case.load import Case, validate
     from buildability.geometry.build import mesher_for
@@ -92,9 +92,9 @@ def _serve() -> None:
         document, path, finest = json.loads(line)
         try:
             case = validate(document, Path(path))
-            ladder = Ladder(case, mesher_for(case), is_one_of_many=True, finest=finest)
-            ladder.start()
-            answer: dict[str, Any] = {"summary": ladder.climb(partial(solve, case)).summary()}
+            meshes = MeshSequence(case, mesher_for(case), is_one_of_many=True, finest=finest)
+            meshes.start()
+            answer: dict[str, Any] = {"summary": meshes.run(partial(solve, case)).summary()}
         except (InputError, AnalysisError) as error:
             answer = {"error": str(error)}
         print(json.dumps(answer), file=answers, flush=True)

@@ -7,14 +7,17 @@ from buildability.case.materials import BuiltInLaw
 from buildability.case.sections import Wall
 from buildability.geometry.section import bead_section
 from buildability.results.result import Outcome
-from buildability.stepping.history import Limits, Step
+from buildability.stepping.history import MOST_GROWTH, Limits, Step
+from buildability.toolpath.schedule import Schedule
 
 type Indicators = dict[str, float | None]
 
 _VERDICTS: dict[str, Outcome] = {
     "detector": "unstable",
+    "creep_buckling": "unstable",
     "deformation_limit": "deformation-limit",
     "divergence": "diverged",
+    "overturning": "overturns",
 }
 
 
@@ -26,6 +29,8 @@ def crossings(history: Sequence[Step], limits: Limits) -> Indicators:
         "detector": _crossing(history, lambda step: step.eigenvalue),
         "predictor": _crossing(history, predictor),
         "deformation_limit": _crossing(history, lambda step: 1 - limits.used(step), on_empty_bed=1),
+        "creep_buckling": _crossing(history, lambda step: MOST_GROWTH - step.growth, MOST_GROWTH),
+        "overturning": next((s.overturns_at for s in history if s.overturns_at is not None), None),
     }
 
 
@@ -48,6 +53,15 @@ def _crossing(
 def first_failure(indicators: Indicators) -> tuple[float, Outcome] | None:
     met = [(indicators.get(name), outcome) for name, outcome in _VERDICTS.items()]
     return min(((layer, outcome) for layer, outcome in met if layer is not None), default=None)
+
+
+def failure_time(
+    history: Sequence[Step], limits: Limits, schedule: Schedule, layer: float
+) -> float:
+    """In a wait it is that of the first step that fails, or of the last that was reached."""
+    step = next(filter(limits.fails, history), history[-1] if history else None)
+    is_in_wait = step and step.layer == layer and sum(s.layer == layer for s in history) > 1
+    return step.time if step and is_in_wait else schedule.time(layer)
 
 
 def closed_form(case: Case) -> float | None:
