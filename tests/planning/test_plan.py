@@ -40,7 +40,6 @@ def test_the_planned_file_stands_with_its_margin_and_little_to_spare(pump):
     Path("short.gcode").write_bytes(Job.of(case).retimer.written(0.9 * added, []))
     assert (added >= 0).all() and not stands(case, "short.gcode", **HEAVY)
     if not pump:
-        assert added[-1] == 0
         uniform = limit(case, margin="20%", between=("10 s", "5 min"), workers=1).findings["value"]
         assert study.findings["total_time"] < 22 * uniform
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.case.load import portable
-from buildability.planning.ends import at_the_ends
 from buildability.results.charts import Chart, Grid, Series
 from buildability.results.result import spoken_layer, spoken_time
 from buildability.results.study import Run, Study
@@ -53,12 +52,7 @@ def planned(
         if added.any() and job.waits:
             words += " Before each layer, stop the pump and wait as the table's last column says."
     if job.must_wait:
-        words += " With a lower feed in place of the waits, it fell where a layer starts or ends."
-    if at_the_ends(job, added):
-        words += (
-            " Where a slow layer starts or ends, the print is weaker: there it was checked with "
-            "its true weight only."
-        )
+        words += " No lower feed was found with which it stands, so it waits."
     if added.any() and true.summary["marginal"]:
         words += " Judged by height, a print with only this margin still counts as marginal."
     warnings = [
@@ -136,19 +130,6 @@ def too_long_a_wait(runs: "Runs", added: Floats) -> Study:
     return _study(
         runs, "No schedule was found", words, {}, [], (_times(runs.job.schedule, schedule),)
     )
-
-
-def too_slow(runs: "Runs", fall: Run) -> Study:
-    assert fall.critical_layer is not None
-    words = (
-        "No schedule was found: the print's own layers are so slow that the mix ages while each "
-        "is laid. Where a layer starts or ends, and takes its weight at once, the print then fails "
-        f"at layer {spoken_layer(fall.critical_layer)} with its true weight. Plan again with a "
-        "higher --margin, or with a higher feed. No file was written."
-    )
-    first = runs.made[0]
-    charts = (_margins(first, fall),)
-    return _study(runs, "No schedule was found", words, {}, first.summary["warnings"], charts)
 
 
 def _study(

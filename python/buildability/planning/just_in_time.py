@@ -32,7 +32,7 @@ def just_in_time(
     ends = np.unique(np.linspace(0, layers, BLOCKS + 1).round()).astype(int).tolist()
     # Layers that may have no time rely on those before them.
     ends = [end for end in ends[:-1] if not end or most[end:].any()] + [layers]
-    reached, last = simulation.printer.empty_bed(), 0.0
+    reached, last = simulation.empty_bed(), 0.0
     for block in (slice(a, b) for a, b in pairwise(ends)):
 
         def attempt(

@@ -68,18 +68,15 @@ def plan(
     if not before.stands:
         _warn_if_no_file(job)
     found = Found(nothing, before) if before.stands else quickest(runs, before, longest)
-    fall = None if found.added is None else runs.fall_at_an_end(found.added)
-    if fall and not (job.waits or before.stands):
+    if found.added is None and not job.waits:
+        # Where a path turns back on itself, no lower feed gives the last bead any more time.
         could_be_written = bool(job.retimer)
         job = runs.job = job.waiting()
         if could_be_written:
             _warn_if_no_file(job)
         found = quickest(runs, before, longest)
-        fall = None if found.added is None else runs.fall_at_an_end(found.added)
     added, data = found.added, None
-    if fall:
-        study, added = findings.too_slow(runs, fall), None
-    elif added is None:
+    if added is None:
         study = findings.no_schedule(runs, found, longest)
     elif job.open_times(added).max() > (longest or math.inf):
         study = findings.too_long_a_wait(runs, added)

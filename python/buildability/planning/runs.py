@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.meshes import CLOSE_CALL, COARSE, FINE, USUAL, Ladder
+from buildability.analysis.meshes import COARSE, FINE, USUAL, MeshSequence
 from buildability.analysis.simulation import Simulation, run_alone
 from buildability.arrays import Floats
 from buildability.case.load import blaming
@@ -19,13 +19,13 @@ from buildability.case.scaling import scaling
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import mesher_for
 from buildability.linalg.fenics import MPI
-from buildability.planning.ends import at_the_ends
 from buildability.planning.job import Job
 from buildability.planning.just_in_time import just_in_time
 from buildability.results.checkpoint import fingerprint
 from buildability.results.result import Result
 from buildability.results.study import Run
 from buildability.toolpath.schedule import Schedule
+from buildability.verdict.mesh_error import CLOSE_CALL
 from buildability.version import VERSION
 
 # The coarse mesh is made once, with its cells as low as a print this much slower needs them.
@@ -63,10 +63,10 @@ class Runs:
 
         def run() -> dict[str, Any]:
             simulation, case = self._coarse, self._coarse.case
-            simulation.rewind(simulation.printer.empty_bed(), schedule, schedule.layers)
-            ladder = Ladder(case, lambda _: simulation.mesh)
-            ladder.start()
-            return _answer(ladder.climb(lambda *_: simulation.finish()))
+            simulation.rewind(simulation.empty_bed(), schedule, schedule.layers)
+            meshes = MeshSequence(case, lambda _: simulation.mesh)
+            meshes.start()
+            return _answer(meshes.run(lambda *_: simulation.finish()))
 
         return Run.of(
             {}, self._kept(["rough", self._ballast, schedule.knot_times.round(3).tolist()], run)
@@ -110,33 +110,6 @@ class Runs:
         self.made.append(Run.of(label, {"summary": answer["summary"] | {"in_doubt": is_close}}))
         return self.made[-1]
 
-    def with_waits(self, schedule: Schedule) -> Run:
-        """The heavier print at full accuracy, on a schedule that no file need have."""
-        added = schedule.duration - self.job.schedule.duration
-        return self._on(schedule, added, "as waits", is_heavy=True)
-
-    def fall_at_an_end(self, added: Floats) -> Run | None:
-        """With the true weight, where slow layers start or end."""
-        for end, schedule in zip(("start", "end"), at_the_ends(self.job, added)):
-            run = self._on(schedule, added.sum(), f"as at a layer's {end}", is_heavy=False)
-            if not run.stands:
-                return run
-        return None
-
-    def _on(self, schedule: Schedule, added: float, spread: str, is_heavy: bool) -> Run:
-        case = self._heavy if is_heavy else self.job.case
-
-        def run() -> dict[str, Any]:
-            mesher = mesher_for(case, self.job.toolpath, schedule)
-            return _answer(run_alone(case, mesher, FINE, refines_a_fall=is_heavy))
-
-        label = _label(added, spread, self.margin * is_heavy)
-        found = Run.of(label, self._kept(["on", schedule.knot_times.tolist(), is_heavy], run))
-        # A second search, with waits, may repeat a run of the first.
-        if all(each.changes != label or each.summary != found.summary for each in self.made):
-            self.made.append(found)
-        return found
-
     def file(self, added: Floats) -> bytes:
         """Its notes hold figures only, so that no text of the user's can become a command."""
         job, mix = self.job, self.job.case.material
@@ -154,8 +127,6 @@ class Runs:
             f"It stands with {100 * self.margin:g} percent more weight, in this mix only:",
             f"{mix.law}, {mix.density:g} kg/m3{', published' * bool(mix.published)}. Fresh:",
             *values,
-            *["Where a slow layer starts or ends, it was checked with its true weight only."]
-            * bool(at_the_ends(job, added)),
         ]
         return job.retimer.written(added, notes)
 

@@ -48,11 +48,6 @@ def quickest(runs: Runs, before: Run, open_time: float | None) -> Found:
     if not most.max() > 0.01:
         return Found(None, before)
 
-    # A layer that is printed slowly also seems to take its own weight slowly. It does not.
-    patient = job.schedule.retimed(np.r_[0, np.full(len(most) - 1, LONGEST_LAYER)], by_waiting=True)
-    if not runs.rough(patient).stands and not (fresh := runs.with_waits(patient)).stands:
-        return Found(None, fresh)
-
     runs.match(before)
     candidates = _candidates(runs, most, before, bool(open_time))
     uniform, even = candidates[0]
@@ -105,9 +100,6 @@ def _candidates(
     guess = written * float(np.clip(lacking**3 - 1, 0.1, 3))
     found = [scaled(_uniform(runs, most), guess, is_near=False)]
     even = found[0][1]
-    if not job.waits:
-        # A slow top layer gains only since, in the model, it also takes its weight slowly.
-        most = np.r_[most[:-1], 0]
     allowance, worthwhile = _allowance(even.run, len(most)), _TIGHT * _cost(even)
     for load_factor, share in () if _is_steady(even.run, len(most)) else _IN_HAND:
         shape = runs.shape(most, load_factor, share * allowance)
