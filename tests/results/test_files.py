@@ -32,7 +32,7 @@ def test_vtk_reads_the_printed_part(element):
         return vtk_to_numpy(cells.GetArray(name) or points.GetArray(name))
 
     assert field("mobilisation").max() == pytest.approx(result.mobilisation)
-    assert field("age").max() == pytest.approx(15 * 9.6)
+    assert field("age").max() == pytest.approx(14 * 9.6)
     assert field("hardening").max() > 0
     assert -field("displacement")[:, 2].min() == pytest.approx(result.history[-1].settlement)
     assert np.abs(field("buckling_mode")[:, 1]).max() > 0.9

@@ -21,7 +21,7 @@ EAGER = """if True:
     due = run._Keeper.checkpoint_if_due
     def announcing(self):
         due(self)
-        print(self._simulation.progress.state.progress, flush=True)
+        print(self._simulation.progress.state.layer, flush=True)
         time.sleep(0.05)
     run._Keeper.checkpoint_if_due = announcing
     cli.main()
@@ -138,7 +138,7 @@ def test_a_stored_study_of_format_1_opens():
 
 
 def test_an_interrupted_check_of_convergence_is_partial_and_keeps_the_earlier_result():
-    case = quick(changes={"printing.layers": 19})
+    case = quick(changes={"printing.layers": 19, "printing.layer_time": "15 s"})
     earlier = simulate(case, out="out")
     assert earlier.stands and "only just stands" in earlier.warnings[0]
     seen = []
@@ -159,3 +159,16 @@ def test_a_stored_checkpoint_of_format_2_resumes():
     case = load_case(stored / "case.toml")
     result = simulate(case, out="out", resume=True, progress=lambda n, _: steps.append(n))
     assert steps[0] > 7 and result.load_factor == pytest.approx(5.01, rel=0.02)
+
+
+def test_the_last_releases_result_and_checkpoint_on_the_default_mesh_open():
+    stored, steps = STORED.with_name("format-2") / "default-mesh", []
+    shutil.copytree(stored / "result", "old")
+    old = load_result("old")
+    assert (old.outcome, round(old.critical_layer, 1)) == ("unstable", 19.1)
+    assert "converged to about" in str(old) and cli("report", "old").stdout
+    shutil.copytree(stored / "checkpoint", "out")
+    case = load_case(stored / "case.toml")
+    result = simulate(case, out="out", resume=True, progress=lambda n, _: steps.append(n))
+    assert steps[0] > 9 and result.critical_layer == pytest.approx(old.critical_layer, rel=0.01)
+    assert [each["refinement"] for each in result.accuracy["meshes"]][:2] == [0.5, 1]
