@@ -1,0 +1,90 @@
+"""Prints that fall only for their timing, their sections, their sinking or their balance."""
+
+import base64
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from buildability import load_result, simulate
+from buildability.geometry.build import build_mesh
+from support.cases import quick
+from support.falls import PRINTS, SOFT, Bead, case_of, line, plastic, ring, stack
+
+COARSE = {"mesh.refinement": 0.5}
+STIFF = plastic([0, 2, 10], [5, 50, 500], [20, 200, 1000])
+
+
+@pytest.mark.parametrize(
+    ("name", "twin", "layers"),
+    [
+        ("thick-band", "thick-band-stopped", (57, 75)),
+        ("six-walls", "one-wall", (4, 5)),
+        ("slow-nozzle", "brisk-nozzle", (4, 5)),
+        ("narrow-beside-wide", "narrow-alone", (5, 6)),
+    ],
+)
+def test_a_print_fails_where_its_twin_does(name, twin, layers):
+    first, second = (simulate(case_of(*PRINTS[each])).critical_layer for each in (name, twin))
+    assert first == pytest.approx(second, rel=0.01) and layers[0] < first < layers[1]
+
+
+def test_a_bowl_whose_rim_sinks_fails():
+    result = simulate(case_of(*PRINTS["wide-bowl"], COARSE))
+    assert result.outcome == "deformation-limit" and "its top sinks" in str(result)
+    assert result.sinking == pytest.approx(0.04, rel=0.02)
+
+
+def test_a_column_sinks_to_the_limit_where_the_closed_form_says():
+    changes = {"material.poisson_ratio": 0, "solver.deformation_limit": 0.02}
+    result = simulate(quick("wall-elastic", changes))
+    # The top of a column sinks by ρgH² / 2E.
+    height = np.sqrt(0.02 * 0.06 * 2 * 78e3 / (2100 * 9.81))
+    assert result.critical_height == pytest.approx(height, rel=0.02)
+
+
+def test_a_leaning_wall_overturns_unless_it_is_anchored():
+    result = simulate(case := case_of(*PRINTS["leaning-wall"]), out="out")
+    assert result.outcome == "overturns" and 12 < result.critical_layer < 13
+    assert load_result("out") == result and "anchored" in Path("out/report.html").read_text()
+    assert simulate(case.with_changes({"geometry.anchored": True} | COARSE)).stands
+
+
+@pytest.mark.parametrize("angle", [0, 0.7])
+def test_a_part_overturns_beside_a_heavy_one_and_though_it_leans_back_later(angle):
+    offsets = [*range(0, 60, 4), *range(60, -60, -4)]
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    moves = []
+    for k, offset in enumerate(offsets):
+        paths = (np.array(line(300, offset)), np.array(ring(150, 24)) - [0, 400])
+        moves += [Bead((path @ turn).tolist(), 10 * k + 10, 10, 60) for path in paths]
+    result = simulate(case_of(moves, 40, STIFF, COARSE | {"printing.bead_shape": "square"}))
+    # The centre of mass of n layers lies 2 (n - 1) mm aside, and the edge about 20 mm.
+    assert result.outcome == "overturns" and result.critical_layer == pytest.approx(10.6, abs=0.6)
+
+
+def test_each_bead_of_one_island_has_the_section_of_its_own_width():
+    def meshed(*widths):
+        moves = [
+            Bead([(400 * n, 0), (400 * n + 400, 0)], z, 10, 5, width)
+            for z in (10, 20)
+            for n, width in enumerate(widths)
+        ]
+        x, y, _ = build_mesh(case_of(moves, 0, SOFT, {"mesh.imperfection": 0})).nodes.T
+        return [np.ptp(y[np.abs(x - 0.4 * n - 0.2) < 0.1]) for n in range(len(widths))]
+
+    assert meshed(20, 60, 60)[:2] == pytest.approx(meshed(20) + meshed(60), rel=1e-3)
+
+
+def test_the_bead_grows_behind_the_nozzle_in_the_run_and_in_the_view():
+    moves = stack([20] * 4, lambda k: line(900)[:: (-1) ** k], 600)
+    result = simulate(case_of(moves, 40, SOFT, COARSE | {"solver.activation": "path"}), out="out")
+    assert result.stands and len(result.history) >= 24
+    mesh, frame = result._mesh, result._frames[-1]
+    x, top = mesh.nodes[mesh.cells, 0].mean(axis=1), mesh.first_layer == 3
+    assert frame.age[top] == pytest.approx(600 * x[top] / 0.9, abs=15)
+    page = Path("out/report.html").read_text()
+    scene = json.loads(re.search(r'id="scene">(.*?)</script>', page)[1])
+    born = np.frombuffer(base64.b64decode(scene["born"]), "<f4")
+    assert len(scene["layers"]) == 32 and len(np.unique(born[born > 3])) > 3

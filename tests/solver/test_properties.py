@@ -1,0 +1,116 @@
+"""What must hold for any print. `make test-slow` tries many more."""
+
+import math
+from itertools import count
+
+import numpy as np
+import pytest
+from buildability import simulate
+from support import tfel
+from support.falls import Bead, ring
+from support.laws import LAWS
+from support.random_timings import as_case, by_brute_force, random_print
+
+# Two runs may each interpolate their failure over this share of the layers.
+TOLERANCE = 0.025
+
+
+def seeds(first, quick, slow, known=None):
+    def marks(n):
+        return [pytest.mark.slow] * (n >= first + quick) + (
+            [known[n]] if n in (known or ()) else []
+        )
+
+    return pytest.mark.parametrize(
+        "seed", [pytest.param(n, marks=marks(n)) for n in range(first, first + slow)]
+    )
+
+
+def falling(seed):
+    """The first print from this seed on that falls, and the layer at which it does."""
+    for attempt in count():
+        layers, *rest = random_print(1000 * attempt + seed)
+        if layer := simulate(as_case(layers, *rest)).critical_layer:
+            return layers, rest, layer
+
+
+@seeds(0, 3, 40)
+def test_if_the_first_layers_fail_the_whole_print_fails_there(seed):
+    layers, rest, layer = falling(seed)
+    # On the coarse mesh, the top cell is so high that it matters where the print ends in it.
+    beginning, whole = (
+        simulate(as_case(each, *rest, {"mesh.refinement": 1})).critical_layer
+        for each in (layers[: math.ceil(1.1 * layer)], layers)
+    )
+    assert not beginning or whole == pytest.approx(beginning, rel=TOLERANCE)
+
+
+@seeds(100, 2, 30)
+def test_a_part_does_not_depend_on_a_distant_one(seed):
+    layers, (width, mix), _ = falling(seed)
+    far = [(x + 3000, y) for x, y in ring(4 * width, 16)]
+
+    def beside(is_there):
+        # The other part is as low as a part can be, so that it stands.
+        moves = [
+            [bead._replace(width=width), pause + 20 * (not is_there or k > 4)]
+            + [Bead(far, bead.z, bead.height, 20, 1.6 * width)] * (is_there and k <= 4)
+            for k, (bead, pause) in enumerate(layers)
+        ]
+        return simulate(as_case(moves, 0, mix)).critical_layer or math.inf
+
+    assert beside(True) == pytest.approx(beside(False), rel=TOLERANCE)
+
+
+@seeds(200, 3, 40)
+def test_a_longer_pause_never_makes_a_print_fail_sooner(seed):
+    layers, rest, layer = falling(seed)
+    rng = np.random.default_rng(seed)
+    paused = layers[rng.integers(max(int(layer), 1))]
+    paused[1] += paused[0].seconds * 10 ** rng.uniform(-0.5, 2)
+    assert (simulate(as_case(layers, *rest)).critical_layer or math.inf) > (1 - TOLERANCE) * layer
+
+
+@tfel.needs_mgis
+@seeds(300, 1, 10)
+def test_a_failure_by_creep_in_a_short_pause_also_comes_in_a_longer_one(seed):
+    rng = np.random.default_rng(seed)
+    wall = [(0, 0), (rng.uniform(100, 400), 0)]
+    mix = f'law = "mfront"\ndensity = "2100 kg/m^3"\nsource = "{LAWS / "bingham.mfront"}"\n'
+    mix += '[material.properties]\nYoungModulus = "200 kPa"\nPoissonRatio = 0.3\n'
+    mix += f'FlowStress = {{ initial = "600 Pa", rate = "{rng.uniform(0.1, 0.3):.2f} Pa/s" }}\n'
+    mix += f'Viscosity = "{rng.uniform(100, 400):.0f} kPa*s"\n'
+    found = []
+    for pause in (2000, 2000 * rng.uniform(2, 20)):
+        layers = [[Bead(wall, 20 * k, 20, 5), pause * (k == 5)] for k in range(1, 7)]
+        found.append(simulate(as_case(layers, 40, mix, {"solver.backend": "auto"})))
+    assert found[0].critical_layer == found[1].critical_layer == 5
+    assert found[0].critical_time == pytest.approx(found[1].critical_time, rel=0.1)
+
+
+@seeds(400, 3, 200)
+def test_the_default_never_stands_where_brute_force_fails_with_less_weight(seed):
+    layers, rest, layer = falling(seed)
+    # The last layer in which it stands, or the next if it only just falls there.
+    for top in {math.floor(layer), math.floor(1.03 * layer)} - {0}:
+        if simulate(as_case(layers[:top], *rest)).stands:
+            lighter = as_case(layers[:top], *rest, {"material.density": "2058 kg/m^3"})
+            assert by_brute_force(lighter).stands
+    brute = by_brute_force(as_case(layers, *rest))
+    print(f"{seed}: {layer:.3f} against {brute.critical_layer}, {brute.outcome}")
+    assert brute.critical_layer or layer > (1 - 2 * TOLERANCE) * len(layers)
+
+
+# While a layer of these two rings is half laid, its weight bends them more than the whole does.
+LOPSIDED = pytest.mark.xfail(
+    reason="the default does not see a ring that is half laid", strict=True
+)
+
+
+@seeds(700, 2, 30, {700: LOPSIDED, 728: LOPSIDED})
+def test_the_default_promises_no_more_layers_than_the_nozzles_path(seed):
+    """Half a layer's weight is not half its path, so only whole layers can be compared."""
+    layers, rest, layer = falling(seed)
+    path = simulate(as_case(layers[: math.ceil(layer) + 1], *rest, {"solver.activation": "path"}))
+    print(f"{seed}: {layer:.3f} against {path.critical_layer}, {path.outcome}")
+    assert math.ceil(layer) - 1 <= 1.02 * (path.critical_layer or math.inf)
