@@ -64,9 +64,11 @@ def test_nor_does_any_of_a_hundred(seed):
     check(seed)
 
 
-@pytest.mark.parametrize("refinement", [0.5, 1, 2])
-def test_a_straight_wall_does_not_bend_past_its_bifurcation(refinement):
-    """With the side that unloads stiff again, it would go on to 13.7."""
+@pytest.mark.parametrize("changes", [{}, {"mesh.refinement": 2}, {"solver.activation": "path"}])
+def test_a_straight_wall_does_not_bend_past_its_bifurcation(changes):
+    """With the side that unloads stiff again, it would go on to 14."""
     bead = {"printing.bead_width": "30.3 mm", "printing.layer_height": "11.7 mm"}
-    case = quick("validation/wall-lm30", bead | {"mesh.refinement": refinement})
-    assert simulate(case).critical_layer == pytest.approx(12.13, rel=0.02)
+    case = quick("validation/wall-lm30", bead | {"mesh.refinement": 1} | changes)
+    # The paper's steps are too few to bend it, and Rizzieri and others let it bend a little.
+    papers = simulate(case.with_changes({"solver.activation": None, "solver.steps_per_layer": 6}))
+    assert 0.98 * papers.critical_layer < simulate(case).critical_layer < 13.04

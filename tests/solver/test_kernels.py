@@ -11,6 +11,7 @@ from buildability.geometry.mesh import local_positions
 from buildability.linalg.fenics import MPI, basix, dolfinx
 from buildability.mechanics.element import Element
 from buildability.mechanics.increment import Increment
+from buildability.mechanics.state import Moment, Stage
 from buildability.mechanics.tangent import Tangent
 from scipy.spatial.transform import Rotation
 from support.cases import bundled
@@ -22,15 +23,15 @@ INDEX = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
 def small(element, layers=2):
     changes = {"mesh.element": element, "mesh.divisions": [6, 1, 1], "printing.layers": layers}
     case = bundled("cylinder-elastic", changes)
-    return Simulation(case, build_mesh(case), MPI.COMM_SELF).printer
+    return Simulation(case, build_mesh(case), MPI.COMM_SELF).model
 
 
 @pytest.mark.parametrize("element", ["hex8", "hex20", "hex27"])
 def test_kernels_equal_the_ufl_forms(element, tmp_path):
     import ufl
 
-    printer, rng = small(element), np.random.default_rng(0)
-    body, system = printer.body, printer.system(2)
+    model, rng = small(element), np.random.default_rng(0)
+    body, system = model.body, model.system(2)
     coordinates = body.coordinates(2e-4 * rng.normal(size=body.mesh.nodes.shape))
     body.move_to(coordinates)
     rule = {"points": body.element.gauss_points, "weights": body.element.weights}
@@ -85,22 +86,23 @@ def test_only_rigid_motions_are_free_of_strain(nodes):
 
 @pytest.mark.parametrize("axis", [(0, 0, 1), (0.6, 0.8, 0)])
 def test_a_stressed_body_turned_by_a_right_angle_turns_its_stress(axis):
-    printer = small("hex20")
-    body = printer.body
+    model = small("hex20")
+    body = model.body
     body.activation.on_bed[:] = False
     stress = np.array([[900.0, 120, -60], [120, -300, 45], [-60, 45, 70]])
     rows = stress[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] * MANDEL
-    system, shape = printer.system(2), (len(body.cells), body.element.points)
+    system, shape = model.system(2), (len(body.cells), body.element.points)
     state = replace(
-        printer.empty_bed().state,
-        progress=1.5,
-        ages=np.zeros(shape[0]),
+        model.empty_bed(),
+        moment=Moment(1.5, 0),
+        ages=np.zeros(shape),
         stress=np.broadcast_to(rows, (*shape, 6)),
         internal=np.zeros((*shape, 1)),
     )
     turn = Rotation.from_rotvec(np.radians(90 / 9) * np.array(axis))
     for _ in range(9):
-        step = Increment(system, printer.law, 1.0, state, state.progress + 0.05)
+        stage = Stage(Moment(state.layer + 0.05, 0), np.ones(shape[0]), state.ages, state.ages)
+        step = Increment(system, model.law, 1.0, state, stage)
         positions = body.mesh.nodes + state.displacement
         state = step.accept(step.evaluate(system.from_nodes(turn.apply(positions) - positions)))
     whole = (turn**9).as_matrix()

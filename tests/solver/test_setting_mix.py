@@ -1,12 +1,8 @@
-"""Tall prints in a mix that sets, whose lower layers are frozen within a step."""
-
-import math
+"""Tall prints in a mix that sets."""
 
 import numpy as np
 import pytest
 from buildability import simulate
-from buildability.stepping import strides
-from buildability.stepping.loop import Printer
 from support.toolpaths import case_for
 
 AGES = ["0 min", "10 min", "20 min", "40 min"]
@@ -28,19 +24,8 @@ def wall(seconds, changes=None):
     return case_for(text, 50, {"material": MIX, "mesh.refinement": 0.5} | (changes or {}))
 
 
-def test_frozen_layers_hide_no_buckling_of_the_whole_wall(monkeypatch):
-    frozen, system = [], Printer.system
-
-    def watched(self, progress, layers=0):
-        frozen.append(layers)
-        return system(self, progress, layers)
-
-    monkeypatch.setattr(Printer, "system", watched)
-    case = wall([200] * 130)
-    result = simulate(case)
-    assert max(frozen) > 40
-    monkeypatch.setattr(strides, "SET", math.inf)
-    assert result.critical_layer == pytest.approx(simulate(case).critical_layer, rel=0.005)
+def test_a_wall_that_has_set_buckles_as_a_whole():
+    result = simulate(wall([200] * 130))
     # Greenhill's column of the set mix, as a beam and as a plate, with its soft top.
     column = (7.837 * 150e6 * 0.05**2 / (12 * 2100 * 9.81)) ** (1 / 3)
     assert 0.97 * column < result.critical_height < 1.04 * column
@@ -62,6 +47,6 @@ def test_a_stretch_of_quick_layers_is_not_stepped_over(quickest):
         assert 0.97 < adaptive.critical_layer / every_layer.critical_layer < 1.01
 
 
-def test_a_layer_that_sets_while_it_is_printed_is_not_frozen():
+def test_a_layer_that_sets_while_it_is_printed_stands():
     quick_mix = MIX | {"young_modulus": {"initial": "40 kPa", "rate": "2 kPa/s"}}
     assert simulate(wall([600] * 8, {"material": quick_mix, "printing.bead_width": "35 mm"})).stands

@@ -29,9 +29,9 @@ def test_eigenvalues_match_dense_ones_also_far_past_the_crossing(name, changes, 
     simulation = Simulation(case, build_mesh(case), MPI.COMM_SELF)
     list(simulation.run())
     state = replace(simulation.progress.state, stress=overload * simulation.progress.state.stress)
-    system = simulation.printer.system(17)
-    tangent = tangent_of(system, simulation.printer.law, state)
-    found = assess(tangent, 17, PRECISE, thorough=True)
+    system = simulation.model.system(17)
+    tangent = tangent_of(system, simulation.model.law, state)
+    found = assess(tangent, 17, PRECISE, thorough=True)[0]
 
     system.body.move_to(system.body.coordinates(state.displacement))
     material = material_matrix(system, state.tangent)
@@ -51,7 +51,7 @@ def test_eigenvalues_match_dense_ones_also_far_past_the_crossing(name, changes, 
     assert overload < 3000 or np.sum(values < 0) > 20
 
     for tolerance in (None, ROUGH):
-        assert assess(tangent, 17, tolerance).stable == found.stable
+        assert assess(tangent, 17, tolerance)[0].stable == found.stable
 
 
 def standing_wall(changes=None):
@@ -60,13 +60,13 @@ def standing_wall(changes=None):
     )
     simulation = Simulation(case, build_mesh(case), MPI.COMM_SELF)
     list(simulation.run())
-    return simulation.printer, simulation.progress.state
+    return simulation.model, simulation.progress.state
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_mechanism_is_never_stable_and_a_slender_print_is(seed):
-    printer, state = standing_wall()
-    mesh, system = printer.body.mesh, printer.system(4)
+    model, state = standing_wall()
+    mesh, system = model.body.mesh, model.system(4)
     layers = mesh.first_layer[system.cells]
     # Stiffnesses as far apart as a fresh layer's and a set one's.
     scale = 10 ** np.random.default_rng(seed).uniform(0, 3, len(layers))
@@ -75,16 +75,16 @@ def test_a_mechanism_is_never_stable_and_a_slender_print_is(seed):
     for share, stable in ((0, False), (1e-6, True), (-1e-6, False)):
         moduli = state.tangent * np.where(is_joint, share, scale)[:, None, None, None]
         unloaded = replace(state, tangent=moduli, stress=0 * state.stress)
-        assert assess(tangent_of(system, printer.law, unloaded), 4, None).stable == stable
+        assert assess(tangent_of(system, model.law, unloaded), 4, None)[0].stable == stable
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 @pytest.mark.parametrize("field", ["tangent", "stress"])
 def test_a_matrix_that_holds_no_number_is_an_error(field, value):
-    printer, state = standing_wall()
+    model, state = standing_wall()
     getattr(state, field).flat[1] = value
     with pytest.raises(AnalysisError, match="no number"):
-        assess(tangent_of(printer.system(4), printer.law, state), 4, None)
+        assess(tangent_of(model.system(4), model.law, state), 4, None)
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -58,7 +58,7 @@ def test_a_tied_block_passes_the_patch_test(element, lower, upper):
     mesh = tied(case, 2, lower, upper)
     mesh = replace(mesh, weight_factor=1e-3 * (mesh.first_layer == 4))
     simulation = solved(case, mesh)
-    below = mesh.first_layer[simulation.printer.body.cells] < 4
+    below = mesh.first_layer[simulation.model.body.cells] < 4
     pressure = 1e-3 * case.material.density * 9.81 * case.printing.layer_height
     error = simulation.progress.state.stress[below] / pressure - [0, 0, -1, 0, 0, 0]
     assert np.abs(error).max() < 1e-3
@@ -83,7 +83,7 @@ def wall(window, changes=None):
 def test_the_piers_carry_all_that_is_above_the_opening():
     case = wall(True, LINTEL)
     simulation = solved(case, mesh := build_mesh(case))
-    state, body = simulation.progress.state, simulation.printer.body
+    state, body = simulation.progress.state, simulation.model.body
     positions, cells = mesh.nodes + state.displacement, body.cells
     volumes = cell_volumes(positions, mesh.cells)[cells]
     layer = mesh.first_layer[cells]

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 from buildability import AnalysisError, load_result, simulate
-from buildability.analysis import meshes as ladder
+from buildability.analysis import meshes
 from buildability.analysis.simulation import Simulation
 from support.cases import NO_AGEING, quick
 
 
 @pytest.fixture
 def all_are_large(monkeypatch):
-    monkeypatch.setattr(ladder, "_LARGE", 0)
+    monkeypatch.setattr(meshes, "_LARGE", 0)
 
 
 def refinements(result):
@@ -24,9 +24,7 @@ def test_the_estimate_covers_the_change_on_a_finer_mesh():
     result = simulate(quick(), out="out")
     finer = simulate(quick(changes={"mesh.refinement": 1.5}))
     assert abs(result.critical_layer / finer.critical_layer - 1) < result.accuracy["error"] < 0.03
-    assert (
-        "converged to about" in str(result) and "converged" in Path("out/report.html").read_text()
-    )
+    assert "Mesh error" in str(result) and "Mesh error" in Path("out/report.html").read_text()
     assert refinements(finer) == [1.5] and finer.accuracy["error"] is None
 
 
@@ -67,7 +65,7 @@ def test_a_failure_of_the_method_on_the_coarse_mesh_costs_only_the_estimate(monk
 
 
 @pytest.mark.usefixtures("all_are_large")
-@pytest.mark.parametrize("step", [2, 6, 8, 10])
+@pytest.mark.parametrize("step", [2, 5, 7, 9])
 def test_a_run_resumes_on_whichever_mesh_it_was_stopped(step):
     seen, whole = [], simulate(quick())
 
