@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.braced_wall import write_wall
 from benchmarks.cylinder import DEFAULTS, write_calculix_deck
-from benchmarks.prints import PRINTS, SOFT
+from benchmarks.prints import FAILING_HOUSE, PRINTS, SOFT
 from benchmarks.timing import BUILDABILITY, CASES, ROOT, Timing, median, run, timed
 
 _REAL = ROOT.parent / "shared" / "toolpaths"
@@ -16,7 +16,7 @@ _REAL_FILES = {
     "prusa-concrete-cube.gcode": "",
     "clay-vase.gcode": "",
 }
-_TARGETS = {"house": 6, "truss-wall": 1, "dome": 0.5}
+_TARGETS = {"house": 0.7, "truss-wall": 1, "dome": 0.5}
 
 
 def in_yardsticks(folder: Path) -> None:
@@ -41,10 +41,11 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
     cylinder = median(
         [run(CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS) for _ in range(3)]
     )
-    yield "cylinder", cylinder, 1 / 7, cylinder.verdict
+    yield "cylinder", cylinder, 0.11, cylinder.verdict
     cases = {
-        name: (each.write(folder, name), _TARGETS.get(name, 2)) for name, each in PRINTS.items()
+        name: (each.write(folder, name), _TARGETS.get(name, 1.3)) for name, each in PRINTS.items()
     }
+    cases["failing house"] = FAILING_HOUSE.write(folder, "failing-house"), 2
     cases["5 m wall"] = write_wall(folder), 2
     for name, settings in _REAL_FILES.items() if _REAL.is_dir() else ():
         geometry = f'[geometry]\nshape = "toolpath"\nfile = "{_REAL / name}"\n'
