@@ -10,12 +10,17 @@ from buildability.arrays import Floats
 from buildability.mechanics.body import Body
 from buildability.mechanics.model import Solution
 from buildability.mechanics.state import Moment, State
-from buildability.stepping.history import MOST_GROWTH, WALL_POWER, Limits, Step, layers_to_failure
+from buildability.stepping.history import (
+    BRACKET,
+    MOST_GROWTH,
+    WALL_POWER,
+    Limits,
+    Step,
+    layers_to_failure,
+)
 from buildability.stepping.progress import Progress
 from buildability.stepping.timeline import Event, Timeline
 
-# A failure is interpolated over this share of the layers at most, and so cannot err by more.
-BRACKET = 0.025
 # An increment that finds no equilibrium is halved until it is this share of a regular one.
 SMALLEST_CUT = 1 / 32
 # An increment may err by this share of its own movement, and this share of the deformation limit.

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from buildability.geometry.mesh import PrintMesh
 
+# A failure is interpolated over this share of the layers at most, and so cannot err by more.
+BRACKET = 0.025
 # A wall's load factor falls with the cube of its height. Ageing slows that, and yield speeds it.
 WALL_POWER, _SLOWEST, _FASTEST = 3.0, 1.0, 8.0
 # A print has buckled by creep once a lean of a twentieth of a bead's width would have grown to a

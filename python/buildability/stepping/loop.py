@@ -11,8 +11,8 @@ from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.equilibrium import NoEquilibrium
 from buildability.mechanics.model import Model
 from buildability.mechanics.state import Moment
-from buildability.stepping.control import BRACKET, AdaptiveIncrements, FixedIncrements
-from buildability.stepping.history import WALL_POWER
+from buildability.stepping.control import AdaptiveIncrements, FixedIncrements
+from buildability.stepping.history import BRACKET, WALL_POWER
 from buildability.stepping.progress import Progress
 from buildability.stepping.recorder import Recorder
 from buildability.stepping.timeline import Event, Timeline
