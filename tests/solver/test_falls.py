@@ -74,7 +74,8 @@ def test_each_bead_of_one_island_has_the_section_of_its_own_width():
         x, y, _ = build_mesh(case_of(moves, 0, SOFT, {"mesh.imperfection": 0})).nodes.T
         return [np.ptp(y[np.abs(x - 0.4 * n - 0.2) < 0.1]) for n in range(len(widths))]
 
-    assert meshed(20, 60, 60)[:2] == pytest.approx(meshed(20) + meshed(60), rel=1e-3)
+    # Margins within 2 % of the narrowest bead count as one, on either face.
+    assert meshed(20, 60, 60)[:2] == pytest.approx(meshed(20) + meshed(60), abs=2 * 0.02 * 0.02)
 
 
 def test_the_bead_grows_behind_the_nozzle_in_the_run_and_in_the_view():

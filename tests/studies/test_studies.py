@@ -11,7 +11,7 @@ import pytest
 from buildability import InputError, limit, scatter, simulate, sweep
 from buildability.studies import worker
 from scipy import stats
-from support.cases import COMMAND, cli, cli_json, quick, write_case
+from support.cases import COMMAND, bundled, cli, cli_json, quick, write_case
 
 GRID = ["--vary", "printing.layer_time=5,10,20,40 s", "--vary", "printing.bead_width=40,50,60 mm"]
 
@@ -80,7 +80,8 @@ def test_a_mistake_in_the_grid_is_refused_but_an_impossible_corner_is_listed():
 
 
 def test_the_band_scales_an_elastic_wall_by_the_cube_root():
-    low, nominal, high = scatter(quick("wall-elastic")).findings["critical_layers"]
+    # On one mesh, whose error cancels. The default mesh follows the height of the failure.
+    low, nominal, high = scatter(bundled("wall-elastic")).findings["critical_layers"]
     assert (low / nominal, high / nominal) == pytest.approx(
         (0.825 ** (1 / 3), 1.175 ** (1 / 3)), rel=0.01
     )

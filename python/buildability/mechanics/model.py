@@ -93,7 +93,9 @@ class Model:
         """With the tangent of further loading at each point that has yielded."""
         if (column := self.law.hardening_column) is None or self.law.creeps:
             return state
-        rows, tangent = np.nonzero(state.internal[..., column] > 0), state.tangent.copy()
+        if not (has_yielded := state.internal[..., column] > 0).any():
+            return state
+        rows, tangent = np.nonzero(has_yielded), state.tangent.copy()
         with suppress(IntegrationFailure, np.linalg.LinAlgError):
             points = state.stress[rows], state.internal[rows], state.ages[rows]
             tangent[rows] = loading_tangents(self.law, *points)
