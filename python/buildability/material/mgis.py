@@ -130,7 +130,8 @@ class MgisBackend:
             else kinds.IntegrationWithoutTangentOperator
         )
         for rows in self._batches(age, time_step):
-            ages, step = age[rows], 0.0 if self.behaviour.built_in else time_step[rows].mean()
+            ages, steps = age[rows], time_step[rows]
+            step = float(steps.min() if self.behaviour.built_in else steps.mean())
             manager = self._manager(len(ages))
             self._values.set_parameters(float(ages.min()))
             self._values.age_properties(manager.s1, ages)
@@ -139,8 +140,8 @@ class MgisBackend:
                 # Our laws read neither the total strain nor the properties at the step's start.
                 manager.s1.gradients[:] = strain_increment[rows]
                 manager.s0.internal_state_variables[:] = state[rows]
-                # Time only adds to their age, so one call serves points with any steps.
-                manager.s0.internal_state_variables[:, -1] += time_step[rows]
+                # Time only adds to their age, so one call serves points with longer steps too.
+                manager.s0.internal_state_variables[:, -1] += steps - step
             else:
                 self._values.age_properties(manager.s0, np.maximum(ages - step, 0))
                 manager.s0.gradients[:] = state[rows, self._variables :]
