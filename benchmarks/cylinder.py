@@ -28,6 +28,7 @@ def write_calculix_deck(folder: Path) -> None:
         folder,
     )
     deck = (folder / "model.inp").read_text().replace("@ABAQUSNL_BUILDABILITY", "MIX")
+    deck = re.sub(r"\*INITIAL CONDITIONS[^*]*", "", deck)  # they are the UMAT's state
     (folder / "model.inp").write_text(re.sub(r"\*(NODE|EL) FILE.*\n.*\n", "", deck))
     curve = "".join(f"{6500 - 3500 * math.exp(-0.3 * i):.6g}, {i / 100}\n" for i in range(31))
     (folder / "material.inp").write_text(
