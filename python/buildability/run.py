@@ -150,7 +150,7 @@ class _Keeper:
         self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
     def follow(self, simulation: "Simulation", meshes: dict[str, Any], may_judge: bool) -> None:
-        self._simulation, self._ladder, self._may_judge = simulation, meshes, may_judge
+        self._simulation, self._meshes, self._may_judge = simulation, meshes, may_judge
 
     def checkpoint_if_due(self) -> None:
         started = time.monotonic()
@@ -182,7 +182,7 @@ class _Keeper:
 
     def _checkpoint(self) -> None:
         assert self._simulation
-        checkpoint = replace(self._simulation.checkpoint(), meshes=self._ladder)
+        checkpoint = replace(self._simulation.checkpoint(), meshes=self._meshes)
 
         def write() -> None:
             with self._folder.writing() as staging:

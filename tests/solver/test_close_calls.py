@@ -72,3 +72,14 @@ def test_a_straight_wall_does_not_bend_past_its_bifurcation(changes):
     # The paper's steps are too few to bend it, and Rizzieri and others let it bend a little.
     papers = simulate(case.with_changes({"solver.activation": None, "solver.steps_per_layer": 6}))
     assert 0.98 * papers.critical_layer < simulate(case).critical_layer < 13.04
+
+
+@pytest.mark.parametrize(("width", "height"), [(25, 10), (35, 9), (28, 13)])
+@pytest.mark.parametrize("refinement", [1, 2])
+def test_nor_does_it_whatever_its_increments(width, height, refinement):
+    """One that stepped over the crossing would gain a tenth."""
+    bead = {"printing.bead_width": f"{width} mm", "printing.layer_height": f"{height} mm"}
+    case = quick("validation/wall-lm30", bead | {"mesh.refinement": refinement})
+    papers = simulate(case.with_changes({"mesh.refinement": 1, "solver.steps_per_layer": 6}))
+    # The paper's steps are the softer for their length.
+    assert 1 < simulate(case).critical_layer / papers.critical_layer < 1.05

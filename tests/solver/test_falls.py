@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,9 @@ from buildability import load_result, simulate
 from buildability.geometry.build import build_mesh
 from support.cases import quick
 from support.falls import PRINTS, SOFT, Bead, case_of, line, plastic, ring, stack
+from support.random_timings import as_case, random_print
+
+from benchmarks.prints import woven
 
 COARSE = {"mesh.refinement": 0.5}
 STIFF = plastic([0, 2, 10], [5, 50, 500], [20, 200, 1000])
@@ -89,3 +93,37 @@ def test_the_bead_grows_behind_the_nozzle_in_the_run_and_in_the_view():
     scene = json.loads(re.search(r'id="scene">(.*?)</script>', page)[1])
     born = np.frombuffer(base64.b64decode(scene["born"]), "<f4")
     assert len(scene["layers"]) == 32 and len(np.unique(born[born > 3])) > 3
+
+
+def test_a_ring_that_stands_whole_falls_while_it_is_half_laid():
+    layers, *rest = random_print(700)
+    path = simulate(as_case(layers[:9], *rest, {"solver.activation": "path"}))
+    assert 8 < path.critical_layer < 8.5
+    assert 8 < simulate(as_case(layers[:9], *rest)).critical_layer < 9
+
+
+def test_a_print_that_sways_for_several_layers_says_so_also_after_a_resume():
+    layers, *rest = random_print(786)
+    case = as_case(layers[:8], *rest)
+    whole = simulate(case)
+    (warning,) = (each for each in whole.warnings if "the print sways" in each)
+
+    def stop(done, _):
+        if 5 < done < 6:
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(case, out="out", progress=stop)
+    resumed = simulate(case, out="out", resume=True)
+    assert warning in resumed.warnings
+    assert resumed.critical_layer == pytest.approx(whole.critical_layer, rel=1e-3)
+
+
+def test_the_nozzle_carries_a_span_until_it_lands():
+    """As a cantilever, each wave of a woven wall would droop by a layer's height at once."""
+    moves = stack([10] * 4, lambda k: woven(k, 400)[0], 6)
+    default, path = (
+        simulate(case_of(moves, 40, SOFT, COARSE | {"solver.activation": each}))
+        for each in ("layer", "path")
+    )
+    assert path.stands and path.sinking < 1.5 * default.sinking

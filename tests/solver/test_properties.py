@@ -15,15 +15,9 @@ from support.random_timings import as_case, by_brute_force, random_print
 TOLERANCE = 0.025
 
 
-def seeds(first, quick, slow, known=None):
-    def marks(n):
-        return [pytest.mark.slow] * (n >= first + quick) + (
-            [known[n]] if n in (known or ()) else []
-        )
-
-    return pytest.mark.parametrize(
-        "seed", [pytest.param(n, marks=marks(n)) for n in range(first, first + slow)]
-    )
+def seeds(first, quick, slow):
+    every = [pytest.param(first + n, marks=[pytest.mark.slow] * (n >= quick)) for n in range(slow)]
+    return pytest.mark.parametrize("seed", every)
 
 
 def falling(seed):
@@ -101,16 +95,13 @@ def test_the_default_never_stands_where_brute_force_fails_with_less_weight(seed)
     assert brute.critical_layer or layer > (1 - 2 * TOLERANCE) * len(layers)
 
 
-# While a layer of these two rings is half laid, its weight bends them more than the whole does.
-LOPSIDED = pytest.mark.xfail(
-    reason="the default does not see a ring that is half laid", strict=True
-)
-
-
-@seeds(700, 2, 30, {700: LOPSIDED, 728: LOPSIDED})
-def test_the_default_promises_no_more_layers_than_the_nozzles_path(seed):
+@seeds(700, 2, 30)
+def test_the_default_promises_no_more_layers_than_the_nozzles_path_or_says_so(seed):
     """Half a layer's weight is not half its path, so only whole layers can be compared."""
     layers, rest, layer = falling(seed)
-    path = simulate(as_case(layers[: math.ceil(layer) + 1], *rest, {"solver.activation": "path"}))
+    default = simulate(as_case(layers, *rest))
+    path = simulate(as_case(layers, *rest, {"solver.activation": "path"}))
     print(f"{seed}: {layer:.3f} against {path.critical_layer}, {path.outcome}")
-    assert math.ceil(layer) - 1 <= 1.02 * (path.critical_layer or math.inf)
+    if math.ceil(layer) - 1 > 1.02 * (path.critical_layer or math.inf):
+        assert any("the print sways" in warning for warning in default.warnings)
+        assert path.critical_layer > 0.8 * (math.ceil(layer) - 1)

@@ -9,7 +9,7 @@ from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh
 from buildability.linalg.cholesky import Fronts, Terms
 from buildability.linalg.fenics import MPI
-from buildability.mechanics.stability import PRECISE, ROUGH, assess, tangent_of
+from buildability.mechanics.stability import PRECISE, ROUGH, Check, tangent_of
 from scipy import linalg
 from support.cases import bundled
 from support.solver import dense, material_matrix
@@ -31,7 +31,7 @@ def test_eigenvalues_match_dense_ones_also_far_past_the_crossing(name, changes, 
     state = replace(simulation.progress.state, stress=overload * simulation.progress.state.stress)
     system = simulation.model.system(17)
     tangent = tangent_of(system, simulation.model.law, state)
-    found = assess(tangent, 17, PRECISE, thorough=True)[0]
+    found = Check(tangent).measured(17, PRECISE, thorough=True)
 
     system.body.move_to(system.body.coordinates(state.displacement))
     material = material_matrix(system, state.tangent)
@@ -50,8 +50,11 @@ def test_eigenvalues_match_dense_ones_also_far_past_the_crossing(name, changes, 
     )
     assert overload < 3000 or np.sum(values < 0) > 20
 
-    for tolerance in (None, ROUGH):
-        assert assess(tangent, 17, tolerance)[0].stable == found.stable
+    check = Check(tangent)
+    assert check.stable == found.stable
+    if check.factor:
+        check.factor.close()
+        assert check.measured(17, ROUGH).load_factor == pytest.approx(found.load_factor, rel=ROUGH)
 
 
 def standing_wall(changes=None):
@@ -75,7 +78,7 @@ def test_a_mechanism_is_never_stable_and_a_slender_print_is(seed):
     for share, stable in ((0, False), (1e-6, True), (-1e-6, False)):
         moduli = state.tangent * np.where(is_joint, share, scale)[:, None, None, None]
         unloaded = replace(state, tangent=moduli, stress=0 * state.stress)
-        assert assess(tangent_of(system, model.law, unloaded), 4, None)[0].stable == stable
+        assert Check(tangent_of(system, model.law, unloaded)).stable == stable
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -84,7 +87,7 @@ def test_a_matrix_that_holds_no_number_is_an_error(field, value):
     model, state = standing_wall()
     getattr(state, field).flat[1] = value
     with pytest.raises(AnalysisError, match="no number"):
-        assess(tangent_of(model.system(4), model.law, state), 4, None)
+        Check(tangent_of(model.system(4), model.law, state))
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -11,7 +11,7 @@ from buildability.geometry.mesh import local_positions, node_order
 from buildability.linalg.fenics import MPI
 from buildability.material.interface import IntegrationFailure
 from buildability.material.native import NativeBackend
-from buildability.mechanics.equilibrium import Newton, NoEquilibrium
+from buildability.mechanics.equilibrium import LimitPoint, Newton, NoEquilibrium
 from support import tfel
 from support.cases import bundled, quick
 
@@ -156,6 +156,32 @@ def test_a_failed_step_is_cut_and_only_the_shortest_counts_as_divergence(monkeyp
     result = simulate(quick(changes={"solver.steps_per_layer": 1}))
     assert result.outcome == "diverged"
     assert 5.3 - 1 / 32 <= result.critical_layer <= 5.3
+
+
+def test_a_law_that_cannot_give_its_loading_tangent_gives_no_verdict(monkeypatch):
+    integrate = NativeBackend.integrate
+
+    def failing(self, stress, state, strain, age, elapsed, with_tangent=True):
+        if with_tangent and not elapsed.any() and state[:, self.hardening_column].all():
+            raise IntegrationFailure("no stress")
+        return integrate(self, stress, state, strain, age, elapsed, with_tangent)
+
+    monkeypatch.setattr(NativeBackend, "integrate", failing)
+    with pytest.raises(AnalysisError, match="material law failed"):
+        simulate(quick())
+
+
+def test_a_real_path_that_is_lost_far_from_a_crossing_is_no_collapse(monkeypatch):
+    solve, plain = Newton.solve, simulate(quick(changes={"mesh.refinement": 1}))
+
+    def lost(self, step, *rest):
+        if step.is_exact and step.start.layer < 6 and step.stage.moment.layer > 5:
+            raise LimitPoint
+        return solve(self, step, *rest)
+
+    monkeypatch.setattr(Newton, "solve", lost)
+    result = simulate(quick(changes={"mesh.refinement": 1}))
+    assert result.critical_layer == pytest.approx(plain.critical_layer, rel=0.01)
 
 
 def test_a_failed_integration_is_an_error_and_never_a_verdict(monkeypatch):

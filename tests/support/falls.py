@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from buildability import load_case
 
+from benchmarks.prints import SOFT
+
 
 class Bead(NamedTuple):
     points: list[tuple[float, float]]  # mm
@@ -37,16 +39,6 @@ def plastic(ages, megapascals, kilopascals):
     )
 
 
-SOFT = """\
-law = "mohr-coulomb"
-density = "2070 kg/m^3"
-young_modulus = { initial = "78 kPa", rate = "1.2 kPa/min" }
-poisson_ratio = 0.3
-initial_cohesion = { initial = "1050.3 Pa", rate = "0.63 Pa/s" }
-saturated_cohesion = { initial = "2275.7 Pa", rate = "0.77 Pa/s" }
-hardening_rate = { initial = 10.5, rate = "1.575e-3 /s" }
-friction_angle = "20 deg"
-"""
 SETTING = elastic([0, 10, 20, 40], [0.3, 1, 10, 150])
 
 

@@ -64,5 +64,5 @@ def by_brute_force(case):
     """In four increments a layer or more, each of which is checked."""
     simulation = Simulation(case, build_mesh(case), MPI.COMM_SELF)
     stepper = simulation._stepper
-    stepper.control = AdaptiveIncrements(stepper.timeline, simulation.limits, 1, per_layer=4)
+    stepper.usual = AdaptiveIncrements(stepper.usual.timeline, simulation.limits, 1, per_layer=4)
     return simulation.finish()

@@ -185,6 +185,16 @@ def _movement(frame: Frame, outcome: Outcome) -> Floats:
     return moved * [1, 1, has_sunk]
 
 
+def caution_of_sway(layers: Sequence[int]) -> Iterator[str]:
+    """For the layers, from zero, that had to be laid behind the nozzle."""
+    if len(layers) > 1:
+        yield (
+            f"From layer {layers[0] + 1} on, the print sways as the nozzle goes round, and that "
+            'adds up over the layers. Check it with solver.activation = "path", which is slower. '
+            "That has found such prints to fail up to a fifth sooner."
+        )
+
+
 def _on_square_beads(case: Case) -> Iterator[str]:
     if not case.printing.model_fields_set & {"bead_shape", "contact_width"}:
         yield 'Square beads flatter a print. If yours bulge, set printing.bead_shape = "rounded".'

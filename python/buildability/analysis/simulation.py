@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from buildability import machine
-from buildability.analysis.conclusion import conclude
+from buildability.analysis.conclusion import caution_of_sway, conclude
 from buildability.analysis.meshes import FINE, MeshSequence
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
@@ -25,11 +25,10 @@ from buildability.mechanics.model import Model
 from buildability.results.checkpoint import Checkpoint
 from buildability.results.result import Frame, Result
 from buildability.stepping.control import ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
-from buildability.stepping.history import Limits, Step
+from buildability.stepping.history import Limits, Progress, Step
 from buildability.stepping.loop import Stepper
-from buildability.stepping.progress import Progress
 from buildability.stepping.recorder import Recorder
-from buildability.stepping.timeline import AlongThePath, LayerByLayer, Timeline, cells_passed_at
+from buildability.stepping.timeline import AlongThePath, LayerByLayer, Papers, Timeline
 from buildability.toolpath.schedule import Schedule
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
@@ -45,7 +44,7 @@ class Simulation:
     ) -> None:
         """`refinement` is the mesh's, if that is not the case's."""
         if case.solver.activation == "path":
-            mesh = replace(mesh, passed_at=cells_passed_at(mesh))
+            mesh = mesh.with_passing()
         self.case, self.mesh = case, mesh
         threads, settings, mix = machine.thread_count(), case.solver, case.material
         law = open_backend(mix.as_behaviour(), settings.backend, threads)
@@ -75,17 +74,17 @@ class Simulation:
 
     def _new_stepper(self, stops: Sequence[int] = ()) -> Stepper:
         settings, model = self.case.solver, self.model
-        is_path = settings.activation == "path"
-        kind = Timeline if self._is_papers else AlongThePath if is_path else LayerByLayer
-        timeline = kind(model.body, self.case.printing.hold, model.law.creeps)
-        count = settings.steps_per_layer or ALONG_A_LAYER * is_path
-        count = math.ceil(count * self._refinement)
-        control = (
-            FixedIncrements(timeline, count)
-            if self._is_papers
-            else AdaptiveIncrements(timeline, self.limits, self._refinement, count, stops)
-        )
-        return Stepper(model, timeline, control, self._recorder)
+        times = model.body, self.case.printing.hold, model.law.creeps
+
+        def control(timeline: Timeline, least: int) -> FixedIncrements:
+            count = math.ceil(self._refinement * (settings.steps_per_layer or least))
+            if self._is_papers:
+                return FixedIncrements(Papers(*times), count)
+            return AdaptiveIncrements(timeline, self.limits, self._refinement, count, stops)
+
+        along = control(AlongThePath(*times), ALONG_A_LAYER)
+        usual = along if settings.activation == "path" else control(LayerByLayer(*times), 0)
+        return Stepper(model, self._recorder, usual, along)
 
     def rewind(self, progress: Progress, schedule: Schedule, stop: int) -> None:
         """To go on from there at another pace, with a step that ends at `stop`."""
@@ -110,7 +109,7 @@ class Simulation:
                         return
         except NoEquilibrium as stop:
             # It is the first layer that fails, not the empty bed.
-            layer = self.progress.state.layer or self._stepper.control.shortest
+            layer = self.progress.state.layer or self._stepper.usual.shortest
             self._stopped = {"detector" if isinstance(stop, LimitPoint) else "divergence": layer}
         except AnalysisError as error:
             if not failed:
@@ -127,7 +126,8 @@ class Simulation:
         progress, law = self.progress, self.model.law
         frames = self._with_frame() if progress.history else []
         backend, notes = law.name, [*notes, *self._notes, *law.warnings]
-        is_over = progress.state.moment >= list(self._stepper.timeline.events())[-1].end
+        notes += caution_of_sway(progress.swaying)
+        is_over = not self._stepper.control(progress).timeline.event_after(progress.state.moment)
         found = progress.history, frames, self._indicators(), is_over
         return conclude(self.case, self.mesh, backend, *found, notes)
 
@@ -176,7 +176,7 @@ class Simulation:
 
 
 def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progress:
-    names = "laid", "ages", "stress", "internal", "tangent"
+    names = "laid", "ages", "stress", "peak", "internal", "tangent"
     changed: dict[str, Any] = {name: change(getattr(progress.state, name)) for name in names}
     return replace(progress, state=replace(progress.state, **changed))
 

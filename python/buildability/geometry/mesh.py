@@ -1,6 +1,6 @@
 """The one kind of mesh that the solver sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from buildability.arrays import Flags, Floats, Integers
-from buildability.toolpath.passes import Route
+from buildability.toolpath.passes import Passes, Route
 from buildability.toolpath.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -43,9 +43,13 @@ class Ties:
         apart = np.hypot(*(nodes[self.followers] - self.leads @ nodes).T[:2])
         return apart * (self.holds != Ties.RESTING)
 
+    def unsupported(self, nodes: Floats, bead_width: float) -> Flags:
+        """The followers that are laid well clear of the layer below."""
+        return self.overhangs(nodes) > SPAN * bead_width
+
     def spanning(self, nodes: Floats, bead_width: float) -> Flags:
         """The followers that could fall."""
-        return (self.holds == Ties.FREE) & (self.overhangs(nodes) > SPAN * bead_width)
+        return (self.holds == Ties.FREE) & self.unsupported(nodes, bead_width)
 
     def sags(self, displacement: Floats) -> Floats:
         """How far each follower hangs below what holds it."""
@@ -100,6 +104,18 @@ class PrintMesh:
     @property
     def element(self) -> str:
         return f"hex{self.cells.shape[1]}"
+
+    def passes(self, places: Floats | None = None) -> Passes:
+        """Of the nozzle, at these places in plan, or else at the cells' middles."""
+        places = self.nodes[self.cells, :2].mean(axis=1) if places is None else places
+        return Passes(self.route, places, self.narrowest_bead / 2)
+
+    def with_passing(self) -> "PrintMesh":
+        passes, passed_at = self.passes(), np.zeros(len(self.cells))
+        for layer in np.unique(self.first_layer).tolist():
+            cells = np.flatnonzero(self.first_layer == layer)
+            passed_at[cells] = passes(layer, cells)
+        return replace(self, passed_at=passed_at)
 
 
 def local_positions(nodes: int) -> Floats:

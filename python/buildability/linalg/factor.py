@@ -85,6 +85,10 @@ class Factor:
         self._own.backward(own)
         return self._joined(own, common, len(vector))
 
+    @property
+    def is_open(self) -> bool:
+        return self._own.close.alive
+
     def close(self) -> None:
         self._own.close()
         self._common.close()

@@ -82,7 +82,4 @@ class Balance:
 
     @cached_property
     def _passes(self) -> Passes:
-        mesh = self._mesh
-        return Passes(
-            mesh.route, self._middle @ mesh.nodes[mesh.cells, :2], mesh.narrowest_bead / 2
-        )
+        return self._mesh.passes()

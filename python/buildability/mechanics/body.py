@@ -1,16 +1,20 @@
 """The whole scheduled print as a dolfinx mesh, shared out among the ranks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from buildability.arrays import Floats, Integers
-from buildability.geometry.mesh import PrintMesh
+from buildability.geometry.mesh import PrintMesh, shape_values
 from buildability.linalg.fenics import MPI, dolfinx
 from buildability.linalg.ordering import elimination_keys
+from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.activation import Activation
 from buildability.mechanics.element import Element
+from buildability.toolpath.passes import Passes
 
 
 class Body:
@@ -71,6 +75,37 @@ class Body:
         return widths
 
     @cached_property
+    def passes(self) -> Passes:
+        """Of the nozzle, at the integration points."""
+        mesh, shapes = self.mesh, shape_values(self.element.nodes, self.element.gauss_points)
+        return mesh.passes(shapes @ mesh.nodes[mesh.cells[self.cells], :2])
+
+    @cached_property
+    def laid_at(self) -> Floats:
+        """The progress at which each point is laid. A cell may hold several layers."""
+        first, count = self.mesh.first_layer[self.cells], self.mesh.layer_count[self.cells]
+        layers = first[:, None] + np.outer(count, self.element.gauss_points[:, 2]).astype(int)
+        laid_at = np.zeros(layers.shape)
+        for layer in np.unique(layers).tolist():
+            cells = np.flatnonzero((first <= layer) & (layer < first + count))
+            laid_at[cells] += (layers[cells] == layer) * self.passes(layer, cells)
+        return laid_at
+
+    def released_at(self, layer: int, cells: Integers) -> Floats:
+        """The progress at which the nozzle leaves this layer's bead at its cells' points.
+
+        It carries the end of a span until it reaches the far side.
+        """
+        mesh, passed = self.mesh, self.passes(layer, cells)
+        if not mesh.ties:
+            return passed
+        clear = mesh.ties.followers[mesh.ties.unsupported(mesh.nodes, mesh.bead_width)]
+        spans = np.isin(mesh.cells[self.cells[cells]], clear).any(axis=1)
+        held = np.concatenate(self.comm.allgather(passed[~spans].max(axis=1)))
+        landings = np.union1d(held, layer + 1)
+        return np.where(spans[:, None], landings[np.searchsorted(landings, passed)], passed)
+
+    @cached_property
     def noise(self) -> Floats:
         """A random nodal field, the same on any number of ranks."""
         return np.random.default_rng(0).normal(size=self.mesh.nodes.shape)
@@ -86,6 +121,17 @@ class Body:
     def total(self, value: Any) -> Any:
         """The sum over all ranks."""
         return self.comm.allreduce(value) if self.comm.size > 1 else value
+
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """Where the law fails on one rank, it does on all."""
+        failure = ""
+        try:
+            yield
+        except IntegrationFailure as cause:
+            failure = str(cause)
+        if failure := max(self.comm.allgather(failure)):
+            raise IntegrationFailure(failure)
 
     def largest(self, values: Floats) -> float:
         """Of values that are not negative, over all ranks."""

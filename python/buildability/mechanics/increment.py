@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from buildability.arrays import Floats
-from buildability.case.materials import GRAVITY
+from buildability.arrays import Floats, von_mises
 from buildability.linalg import mumps
 from buildability.linalg.factor import Factor
 from buildability.material.interface import Backend, IntegrationFailure, Update
@@ -68,6 +67,8 @@ class Increment:
             return np.concatenate([rows, np.zeros((len(stage.laid) - len(rows), *rows.shape[1:]))])
 
         self._chi, before = stiffness_shares(stage.laid), so_far(start.ages)
+        self._bearing = np.where(stage.laid > 0, stage.laid, 1)[:, None]
+        self._is_limp = np.flatnonzero(stage.laid.repeat(body.element.points) == 0)
         self._ages, self._age = np.maximum(stage.ages, before), stage.matured.ravel()
         # The ages that a bound holds back may be the law's own state. Creep goes on regardless.
         passed = self._ages if law.creeps else np.maximum(stage.matured, before)
@@ -76,8 +77,7 @@ class Increment:
         self._internal = so_far(start.internal).reshape(len(self._stress), law.state_size)
         self._springs = system.springs.stiffness(law, stage.matured)
 
-        self._loads = np.zeros((len(system.cells), 6 * self._element.points + 1))
-        self._loads[:, -1] = stage.laid * density * GRAVITY * body.mesh.weight_factor[system.cells]
+        self._loads = system.loads(stage.laid * density)
         self._weight_norm = system.norm(system.residual(self._loads)) or 1.0
 
     def continued(self) -> Floats:
@@ -91,21 +91,18 @@ class Increment:
         strain, half_rotation, inverted = self._kinematics(movement)
         if system.body.total(inverted):
             raise InvertedCell
+        # Limp cells are spared the strain, not just its force, or they would yield and buckle.
+        strain[self._is_limp] *= _LIMP
         stress, internal = self._turned(half_rotation, self._stress, self._internal)
-        failure = ""
-        try:
+        with system.body.failing_together():
             update = self.law.integrate(
                 stress, internal, strain, self._age, self._elapsed, with_tangent
             )
-        except IntegrationFailure as cause:
-            failure = str(cause)
-        if failure := max(system.body.comm.allgather(failure)):
-            raise IntegrationFailure(failure)
         stress = update.stress
         if self.is_exact:
             system.body.move_to(self._coordinates + movement)
             stress = self._element.rotate(half_rotation, stress)
-        np.multiply(self._chi[:, None], by_cell(stress, len(self._chi)), out=self._loads[:, :-1])
+        np.multiply(self._bearing, by_cell(stress, len(self._chi)), out=self._loads[:, :-1])
         residual = system.residual(self._loads) + system.springs.residual(self._ties(unknowns))
         error = system.norm(residual) / self._weight_norm
         return Trial(unknowns, strain, half_rotation, update, residual, error)
@@ -134,6 +131,13 @@ class Increment:
         (is_wait, length), rates = moment.since(start.moment), start.rates.copy()
         rates[int(is_wait)] = moved / length
         shape, is_laid = (len(laid), self._element.points), laid[:, None, None] > 0
+        stress = stress.reshape(*shape, 6) * is_laid
+        internal = internal.reshape(*shape, self.law.state_size) * is_laid
+        peak, old = stress.copy(), slice(len(start.peak))
+        has_eased = von_mises(stress[old]) < von_mises(start.peak)
+        if (column := self.law.hardening_column) is not None:
+            has_eased &= internal[old, :, column] <= start.internal[..., column]
+        peak[old][has_eased] = start.peak[has_eased]
         return State(
             moment,
             start.displacement + moved,
@@ -141,8 +145,9 @@ class Increment:
             self._ties(trial.unknowns),
             laid,
             self._ages,
-            stress.reshape(*shape, 6) * is_laid,
-            internal.reshape(*shape, self.law.state_size) * is_laid,
+            stress,
+            peak,
+            internal,
             self._tangent(trial).reshape(*shape, 6, 6),
         )
 

@@ -1,7 +1,6 @@
 """The print's mechanics, as the loop uses them: two kinds of increment, and stability."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from buildability.mechanics.body import Body
 from buildability.mechanics.creep import growth_exponent
 from buildability.mechanics.equilibrium import Newton
 from buildability.mechanics.increment import Increment, Trial
-from buildability.mechanics.stability import Stability, assess, tangent_of
+from buildability.mechanics.stability import Check, tangent_of
 from buildability.mechanics.state import Stage, State
 from buildability.mechanics.strength import loading_tangents
 from buildability.mechanics.system import PrintedSystem
@@ -44,14 +43,29 @@ class Model:
         """With equilibrium on the mesh at the increment's end."""
         return self._solve(start, stage, guess and guess.trial.unknowns, is_exact=True)
 
-    def stability(
-        self, state: State, tolerance: float | None, guess: Floats | None, thorough: bool
-    ) -> Stability:
+    def check(self, state: State) -> Check:
+        """Raises IntegrationFailure if the law cannot give the tangent of further loading."""
         self.forget()
-        tangent = tangent_of(self.system(state.layer), self.law, state)
-        stability, factor = assess(tangent, state.layer, tolerance, guess, thorough, self.poll)
-        self._newton.keep(factor, tangent.system)
-        return stability
+        system = self.system(state.layer)
+        state = state if self._is_papers or self.law.creeps else self._loading(state)
+        check = Check(tangent_of(system, self.law, state), self.poll)
+        self._newton.keep(check.factor, system)
+        return check
+
+    def sway(self, check: Check, layer: int) -> float:
+        """How far half of this layer's weight would push the print sideways, in bead widths.
+
+        That is beside the same weight spread evenly, and by the checked tangent.
+        """
+        body, system, factor = self.body, self.system(layer + 1), check.factor
+        assert factor
+        mesh, cells = body.mesh, system.cells
+        is_laid = layer < mesh.first_layer[cells] + mesh.layer_count[cells]
+        is_early = body.passes(layer, system.rows) < layer + 0.5
+        shares = is_laid * (is_early @ body.element.weights - 0.5) / mesh.layer_count[cells]
+        moved = factor.solve(system.residual(system.loads(self.density * shares)))
+        sideways = np.hypot(*moved.reshape(-1, 3).T[:2])
+        return body.largest(sideways / body.bead_widths[system.nodes])
 
     def creep_growth(self, solution: Solution) -> float:
         """The logarithm of the factor by which a disturbance has grown in this increment."""
@@ -72,11 +86,10 @@ class Model:
         return growth_exponent(is_definite_over) if self.law.creeps else 0.0
 
     def system(self, layer: float) -> PrintedSystem:
-        """The last two are kept, since a look ahead may need more cells than its increment."""
         cells = int((self.body.mesh.first_layer < layer).sum())
-        system = self._systems.pop(cells, None) or PrintedSystem(self.body, layer)
-        self._systems = dict(list(self._systems.items())[-1:]) | {cells: system}
-        return system
+        if cells not in self._systems:
+            self._systems = {cells: PrintedSystem(self.body, layer)}
+        return self._systems[cells]
 
     def forget(self) -> None:
         self._newton.forget()
@@ -86,17 +99,18 @@ class Model:
         system = self.system(stage.moment.layer)
         increment = Increment(system, self.law, self.density, start, stage, is_exact)
         trial = self._newton.solve(increment, self.poll, guess)
-        state = increment.accept(trial)
-        return Solution(state if self._is_papers else self._loading(state), increment, trial)
+        return Solution(increment.accept(trial), increment, trial)
 
     def _loading(self, state: State) -> State:
         """With the tangent of further loading at each point that has yielded."""
-        if (column := self.law.hardening_column) is None or self.law.creeps:
+        if (column := self.law.hardening_column) is None:
             return state
-        if not (has_yielded := state.internal[..., column] > 0).any():
-            return state
-        rows, tangent = np.nonzero(has_yielded), state.tangent.copy()
-        with suppress(IntegrationFailure, np.linalg.LinAlgError):
-            points = state.stress[rows], state.internal[rows], state.ages[rows]
-            tangent[rows] = loading_tangents(self.law, *points)
+        rows, tangent = np.nonzero(state.internal[..., column] > 0), state.tangent
+        with self.body.failing_together():
+            if len(rows[0]):
+                tangent, points = (
+                    tangent.copy(),
+                    (state.stress, state.peak, state.internal, state.ages),
+                )
+                tangent[rows] = loading_tangents(self.law, *(each[rows] for each in points))
         return replace(state, tangent=tangent)

@@ -50,43 +50,45 @@ def tangent_of(system: PrintedSystem, law: Backend, state: State) -> Tangent:
     )
 
 
-def assess(
-    tangent: Tangent,
-    progress: float,
-    tolerance: float | None,
-    guess: Floats | None = None,
-    thorough: bool = False,
-    poll: Callable[[], None] = lambda: None,
-) -> tuple[Stability, Factor | None]:
-    """With the tangent's factor, if that is definite.
+class Check:
+    """The pivots of one tangent. Its eigenvalues cost as much again, and are found on demand."""
 
-    Without a tolerance, a stable state gets no eigenvalues. `guess` is an earlier mode.
-    `thorough` adds μ₁(K_M), and keeps λ exact far past the crossing.
-    """
-    system, search = tangent.system, _Search(tangent, tolerance or ROUGH, guess, poll)
-    factor = search.definite()
-    if factor and tolerance is None:
-        return Stability(stable=True), factor
+    def __init__(self, tangent: Tangent, poll: Callable[[], None] = lambda: None) -> None:
+        self._search = _Search(tangent, poll)
+        self._factor = self._search.definite()
+        self.stable = self._factor is not None
 
-    stable = factor is not None
-    if factor:
-        load_factor = 1 + search.reserve(factor)
-    eigenvalue = search.smallest(factor)
-    mode = system.to_nodes(search.vector)
-    if not stable:
-        # Just past the crossing both problems share their mode, and this spares a factor.
-        work = search.work()
-        load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
-    material_eigenvalue = None
-    if thorough:
-        unloaded = search.definite(share=0)
-        if not stable:
-            load_factor = min(search.reserve(unloaded), 1.0) if unloaded else 0.0
-        material_eigenvalue = search.smallest(unloaded, share=0)
+    @property
+    def factor(self) -> Factor | None:
+        """None unless it is stable. It is made again if Newton's method has freed it."""
+        if self._factor and not self._factor.is_open:
+            self._factor = self._search.definite()
+        return self._factor
 
-    mode = system.body.activation.carry(mode, progress)
-    mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
-    return Stability(stable, eigenvalue, load_factor, material_eigenvalue, mode), factor
+    def measured(
+        self, progress: float, tolerance: float, guess: Floats | None = None, thorough: bool = False
+    ) -> Stability:
+        """`guess` is an earlier mode. `thorough` adds μ₁(K_M), and λ exact past the crossing."""
+        search, system = self._search, self._search.system
+        search.begin(tolerance, guess)
+        if factor := self.factor:
+            load_factor = 1 + search.reserve(factor)
+        eigenvalue = search.smallest(factor)
+        mode = system.to_nodes(search.vector)
+        if not self.stable:
+            # Just past the crossing both problems share their mode, and this spares a factor.
+            work = search.work()
+            load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
+        material_eigenvalue = None
+        if thorough:
+            unloaded = search.definite(share=0)
+            if not self.stable:
+                load_factor = min(search.reserve(unloaded), 1.0) if unloaded else 0.0
+            material_eigenvalue = search.smallest(unloaded, share=0)
+
+        mode = system.body.activation.carry(mode, progress)
+        mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
+        return Stability(self.stable, eigenvalue, load_factor, material_eigenvalue, mode)
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,13 @@ class _Operator:
 class _Search:
     """Lanczos searches, each started from the vector that the last one found."""
 
-    def __init__(
-        self, tangent: Tangent, tolerance: float, guess: Floats | None, poll: Callable[[], None]
-    ) -> None:
-        self.tangent, self.system = tangent, tangent.system
-        self.tolerance, self._poll = tolerance, poll
-        self.vector = self.system.noise if guess is None else self.system.from_nodes(guess)
+    def __init__(self, tangent: Tangent, poll: Callable[[], None]) -> None:
+        self.tangent, self.system, self._poll = tangent, tangent.system, poll
         self._smooth_noise: Floats | None = None
+
+    def begin(self, tolerance: float, guess: Floats | None) -> None:
+        self.tolerance = tolerance
+        self.vector = self.system.noise if guess is None else self.system.from_nodes(guess)
 
     def definite(self, share: float = 1.0, shift: float = 0.0) -> Factor | None:
         """The factor of K_M + share K_G + shift I, if that is definite beyond rounding."""

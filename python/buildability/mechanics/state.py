@@ -38,6 +38,7 @@ class State:
     laid: Floats
     ages: Floats  # (cells, points), at which each was last integrated
     stress: Floats  # (cells, points, 6), not scaled by the activation
+    peak: Floats  # the greatest stress since the point last yielded, by von Mises
     internal: Floats  # (cells, points, the law's state)
     tangent: Floats  # (cells, points, 6, 6)
 
@@ -48,6 +49,6 @@ class State:
     @classmethod
     def empty_bed(cls, mesh: PrintMesh, points: int, state_size: int) -> "State":
         still, forces = np.zeros_like(mesh.nodes), np.zeros((len(mesh.ties or ()), 3))
-        shapes = (), (points,), (points, 6), (points, state_size), (points, 6, 6)
+        shapes = (), (points,), (points, 6), (points, 6), (points, state_size), (points, 6, 6)
         by_cell = (np.zeros((0, *shape)) for shape in shapes)
         return cls(Moment(0.0, 0.0), still, np.array([still, still]), forces, *by_cell)

@@ -3,6 +3,8 @@
 The load factor gives no warning of a stiff mix that is crushed: it stays high to the last.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from buildability.arrays import Flags, Floats, Integers
@@ -11,7 +13,7 @@ from buildability.material.interface import Backend, IntegrationFailure
 MOST_RESERVE = 1.5
 _SPENT = 1.0  # a further plastic strain: what hardens only beyond it comes too late for a print
 _HALVINGS = 6
-# A point that has unloaded by less than this share of its stress still counts as loading.
+# A point whose strength is within this share of its peak stress counts as loading.
 _NEAR_YIELD = 0.1
 
 
@@ -36,7 +38,9 @@ def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Fl
     found, half = np.full(ages.size, MOST_RESERVE), (MOST_RESERVE - 1) / 2
     try:
         # Many laws take their stress from a strain in their state, and not as it is given.
-        strains = None if law.behaviour.built_in else _elastic_strains(law, stress, state, age)
+        strains = (
+            None if law.behaviour.built_in else _elastic_strains(law, stress, state, age, stress)
+        )
         # By halving: a return that dilates raises the pressure, and so overstates what is left.
         rows = np.flatnonzero(~bears(np.arange(ages.size), found))
         found[rows] = 1
@@ -47,26 +51,37 @@ def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Fl
     return np.median(found.reshape(ages.shape), axis=1)
 
 
-def loading_tangents(law: Backend, stress: Floats, state: Floats, age: Floats) -> Floats:
-    """The tangents of points that have yielded before, if their stress were to rise a little.
+def loading_tangents(
+    law: Backend, stress: Floats, peak: Floats, state: Floats, age: Floats
+) -> Floats:
+    """The tangents of points that have yielded, if their stress were to rise just past its peak.
 
     A wall that starts to bend unloads on one side, and so seems stiffer. Its bifurcation is where
     it could first bend with every such point still loading, as in Shanley's column. A step's own
     tangent would also be the softer, the longer the step.
     """
-    strain = _NEAR_YIELD * _elastic_strains(law, stress, state, age)
-    tangent = law.integrate(stress, state, strain, age, 0 * age).tangent
-    assert tangent is not None
-    return tangent
+    try:
+        strain = _elastic_strains(law, stress, state, age, (1 + _NEAR_YIELD) * peak - stress)
+    except np.linalg.LinAlgError:
+        raise IntegrationFailure("a point has no stiffness even as it unloads") from None
+    # A law may refuse so long a step. A shorter one still loads all that is on the yield surface.
+    with suppress(IntegrationFailure):
+        return _tangents(law, stress, state, strain, age)
+    return _tangents(law, stress, state, _NEAR_YIELD**2 * strain, age)
 
 
-def _elastic_strains(law: Backend, stress: Floats, state: Floats, age: Floats) -> Floats:
-    """Those that give each point its stress, by the stiffness with which it would unload."""
-    rest, now = np.zeros((1, 6)), np.zeros(1)
-    fresh = law.integrate(rest, np.zeros((1, law.state_size)), rest, now, now).tangent
-    assert fresh is not None
+def _tangents(law: Backend, stress: Floats, state: Floats, strain: Floats, age: Floats) -> Floats:
+    tangents = law.integrate(stress, state, strain, age, 0 * age).tangent
+    assert tangents is not None
+    return tangents
+
+
+def _elastic_strains(
+    law: Backend, stress: Floats, state: Floats, age: Floats, change: Floats
+) -> Floats:
+    """Those that change each point's stress by so much, were it to unload."""
+    rest = np.zeros((1, 6))
+    fresh = _tangents(law, rest, np.zeros((1, law.state_size)), rest, np.zeros(1))
     # Small, since the point may be far stiffer by now.
     unloading = -1e-4 * stress @ np.linalg.pinv(fresh[0])
-    elastic = law.integrate(stress, state, unloading, age, 0 * age).tangent
-    assert elastic is not None
-    return np.linalg.solve(elastic, stress[..., None])[..., 0]
+    return np.linalg.solve(_tangents(law, stress, state, unloading, age), change[..., None])[..., 0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.case.materials import GRAVITY
 from buildability.linalg.factor import Elimination
 from buildability.linalg.fenics import dolfinx
 from buildability.mechanics.body import Body
@@ -72,6 +73,12 @@ class PrintedSystem:
 
     def norm(self, unknowns: Floats) -> float:
         return math.sqrt(self.dot(unknowns, unknowns))
+
+    def loads(self, densities: Floats) -> Floats:
+        """For `residual`: no stress, and the weight of beads with this density in each cell."""
+        loads = np.zeros((len(self.cells), 6 * self.body.element.points + 1))
+        loads[:, -1] = densities * GRAVITY * self.body.mesh.weight_factor[self.cells]
+        return loads
 
     def residual(self, stress_and_weight: Floats) -> Floats:
         """∫ σ : ε(v) + ρg v_z, from the stress at each point and then the unit weight."""

@@ -10,7 +10,7 @@ import numpy as np
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
 from buildability.planning.job import Job
-from buildability.stepping.progress import Progress
+from buildability.stepping.history import Progress
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation

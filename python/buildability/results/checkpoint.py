@@ -16,8 +16,7 @@ from buildability.material import built_in, mfront
 from buildability.mechanics.state import Moment, State
 from buildability.results import archive
 from buildability.results.result import Frame
-from buildability.stepping.history import Step
-from buildability.stepping.progress import Progress
+from buildability.stepping.history import Progress, Step
 from buildability.toolpath.passes import Route
 
 CHECKPOINT = "checkpoint.npz"
@@ -70,6 +69,7 @@ def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoin
         "history": [asdict(step) for step in progress.history],
         "first_yield": progress.first_yield,
         "reach": progress.reach,
+        "swaying": progress.swaying,
         "ladder": checkpoint.meshes,
         "format": FORMAT,
     }
@@ -101,6 +101,7 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
             arrays.get("mode"),
             header["first_yield"],
             tuple(header.get("reach", Progress.reach)),
+            tuple(header.get("swaying", ())),
         )
         return Checkpoint(mesh, progress, archive.read_frames(header, arrays), header.get("ladder"))
 
@@ -122,6 +123,7 @@ def _later_state(mesh: PrintMesh, arrays: archive.Entries) -> dict[str, Any]:
         "state/moment": np.array([layer, time]),
         "state/rates": np.array([rate, 0 * rate]),
         "state/tie_forces": arrays.get("state/tie_forces", np.zeros((0, 3))),
+        "state/peak": arrays["state/stress"],
         "state/laid": np.minimum((layer - first) / count, 1),
         "state/ages": np.maximum(time - mean[:, None] - spread, 0),
     }

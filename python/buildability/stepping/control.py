@@ -13,12 +13,11 @@ from buildability.mechanics.state import Moment, State
 from buildability.stepping.history import (
     BRACKET,
     MOST_GROWTH,
-    WALL_POWER,
     Limits,
+    Progress,
     Step,
     layers_to_failure,
 )
-from buildability.stepping.progress import Progress
 from buildability.stepping.timeline import Event, Timeline
 
 # An increment that finds no equilibrium is halved until it is this share of a regular one.
@@ -29,34 +28,37 @@ _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.05, 0.01
 _ALIKE = 0.01
 # Under `activation = "path"`, a layer takes so many increments.
 ALONG_A_LAYER = 12
+_ROUND_A_RING = 3  # the fewest pieces that tilt it both ways
 
 
 class FixedIncrements:
     """The paper's: the same number in every layer."""
 
     def __init__(self, timeline: Timeline, per_layer: int) -> None:
-        self._timeline, self._per_layer = timeline, per_layer
+        self.timeline, self._per_layer = timeline, per_layer
         self._stops = np.r_[timeline.schedule.breaks, timeline.layers]
         self.shortest = SMALLEST_CUT / per_layer
 
     def first(self, last: Progress, event: Event) -> Moment:
-        now = last.state.layer
-        regular = (math.floor(now * self._per_layer + 1e-6) + 1) / self._per_layer
-        return self._timeline.at(min(regular, _next(self._stops, now)))
+        now, count = last.state.layer, self._per_layer
+        if int(now) in last.swaying:
+            # The errors of such layers add up, and so matter only once there have been several.
+            count = min(count, _ROUND_A_RING * len(last.swaying))
+        regular = (math.floor(now * count + 1e-6) + 1) / count
+        return self.timeline.at(min(regular, _next(self._stops, now)))
 
     def halved(self, start: Moment, goal: Moment) -> Moment | None:
         """None if it is as short as it may be."""
         length = goal.layer - start.layer
         is_shortest = length <= 1.001 * self.shortest
-        return None if is_shortest else self._timeline.at(start.layer + length / 2)
+        return None if is_shortest else self.timeline.at(start.layer + length / 2)
 
-    def pins_down(self, history: Sequence[Step]) -> bool:
-        """Whether a failure in the last increment is placed well enough by interpolation."""
+    def pins_down(self, start: Moment, goal: Moment) -> bool:
+        """Whether a failure in this increment is placed well enough by interpolation."""
         # The empty bed has no eigenvalue to interpolate from.
-        return len(history) > 1 or history[-1].stable
+        return start.layer > 0
 
     def error_of_growth(self, history: Sequence[Step]) -> float:
-        """Of a disturbance, by creep. As a share of what is allowed."""
         return 0.0
 
     def with_reach(self, reached: Progress, last: Progress, most: float, error: float) -> Progress:
@@ -101,7 +103,7 @@ class AdaptiveIncrements(FixedIncrements):
         if last.history:
             # Most of the way to the failure that the trend predicts, and then across it.
             left = layers_to_failure(last.history, self._limits)
-            layers = max(min(layers, 0.8 * left - short), short)
+            layers = max(min(layers, 0.9 * left), short)
         layers = self._squat if math.isinf(layers) else layers
         stop = _next(self._stops, now.layer)
         if self._has_least:
@@ -115,20 +117,20 @@ class AdaptiveIncrements(FixedIncrements):
     def halved(self, start: Moment, goal: Moment) -> Moment | None:
         is_wait, length = goal.since(start)
         if is_wait:
-            shortest = self.shortest * float(self._timeline.schedule.layer_times.min())
+            shortest = self.shortest * float(self.timeline.schedule.layer_times.min())
             return Moment(start.layer, start.time + length / 2) if length > shortest else None
-        if length <= (self.bracket(start.layer) / 4 if start.layer else self.shortest):
+        shortest = self.bracket(start.layer) / 4 if start.layer else self.shortest
+        if length <= shortest and goal.layer <= math.floor(start.layer) + 1:
             return None
         return self._rounded(start.layer, start.layer + length / 2)
 
-    def pins_down(self, history: Sequence[Step]) -> bool:
-        start, step = history[-2].layer if len(history) > 1 else 0.0, history[-1]
-        if step.layer == start:
-            # The tangent of a long step in creep is softer than the print is.
-            return step.stable
-        return step.layer - start <= 1.001 * self.bracket(start) and super().pins_down(history)
+    def pins_down(self, start: Moment, goal: Moment) -> bool:
+        # Not in a wait: the tangent of a long step in creep is softer than the print is.
+        most = min(start.layer + 1.001 * self.bracket(start.layer), math.floor(start.layer) + 1)
+        return 0 < start.layer < goal.layer <= most
 
     def error_of_growth(self, history: Sequence[Step]) -> float:
+        """Of a disturbance, by creep. As a share of what is allowed."""
         before = history[-2].growth if len(history) > 1 else 0.0
         return (history[-1].growth - before) * self._fineness / (_RELATIVE_ERROR * MOST_GROWTH)
 
@@ -148,20 +150,13 @@ class AdaptiveIncrements(FixedIncrements):
         relative, miss = _RELATIVE_ERROR * moved, miss * self._fineness
         return miss / (relative + _ABSOLUTE_ERROR * self._limits.sideways), miss < relative
 
-    def expected_load_factor(self, last: Progress, goal: Moment) -> float:
-        """Were it to fall as fast as that of a wall that does not age."""
-        known = next((step for step in reversed(last.history) if step.load_factor), None)
-        if known is None or known.load_factor is None:
-            return 0.0
-        return float(known.load_factor * (known.layer / goal.layer) ** WALL_POWER)
-
     def _rounded(self, now: float, end: float) -> Moment:
         """Within a layer; or on a whole one, best where its cells are complete."""
         if end > math.floor(now) + 1:
             ends = self._course_ends[self._course_ends <= end]
             is_near = len(ends) and ends[-1] > max((now + end) / 2, now)
             end = float(ends[-1]) if is_near else math.floor(end)
-        return self._timeline.at(end)
+        return self.timeline.at(end)
 
 
 def _next(stops: Floats, now: float) -> float:

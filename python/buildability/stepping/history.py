@@ -4,15 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
+from buildability.mechanics.state import State
 
 # A failure is interpolated over this share of the layers at most, and so cannot err by more.
 BRACKET = 0.025
 # A wall's load factor falls with the cube of its height. Ageing slows that, and yield speeds it.
 WALL_POWER, _SLOWEST, _FASTEST = 3.0, 1.0, 8.0
-# A print has buckled by creep once a lean of a twentieth of a bead's width would have grown to a
-# whole one. Few prints are straighter than that.
-MOST_GROWTH = math.log(20)
+# In bead widths: few prints are straighter than this.
+USUAL_LEAN = 0.05
+# A print has buckled by creep once that lean would have grown to a whole width.
+MOST_GROWTH = -math.log(USUAL_LEAN)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,19 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """All that the next increment needs, and so all that a checkpoint holds."""
+
+    state: State
+    history: tuple[Step, ...] = ()
+    mode: Floats | None = None
+    first_yield: float | None = None
+    # How long the next increment may be: in a deposit in layers, and in a wait in seconds.
+    reach: tuple[float, float] = (math.inf, 1.0)
+    swaying: tuple[int, ...] = ()  # the layers, from zero, that had to be laid behind the nozzle
+
+
+@dataclass(frozen=True)
 class Limits:
     """The movements that count as failure."""
 
@@ -59,6 +75,13 @@ class Limits:
     def fails(self, step: Step) -> bool:
         has_buckled = not step.stable or step.growth >= MOST_GROWTH
         return has_buckled or self.used(step) >= 1 or step.overturns_at is not None
+
+
+def is_in_sight(history: Sequence[Step], layer: float) -> bool:
+    """Whether a bifurcation may lie within four brackets of that layer: a wall then bends."""
+    known = next((step for step in reversed(history) if step.load_factor), None)
+    beyond = layer * (1 + BRACKET) ** 4
+    return not known or (known.load_factor or 0) < (beyond / known.layer) ** WALL_POWER
 
 
 def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:

@@ -1,123 +1,113 @@
 """Follows a print through its timeline: Algorithms 2 and 3 of the paper."""
 
-import math
 from collections.abc import Generator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 from buildability.errors import AnalysisError
 from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.equilibrium import NoEquilibrium
-from buildability.mechanics.model import Model
+from buildability.mechanics.model import Model, Solution
+from buildability.mechanics.stability import Check
 from buildability.mechanics.state import Moment
 from buildability.stepping.control import AdaptiveIncrements, FixedIncrements
-from buildability.stepping.history import BRACKET, WALL_POWER
-from buildability.stepping.progress import Progress
+from buildability.stepping.history import USUAL_LEAN, Progress, is_in_sight
 from buildability.stepping.recorder import Recorder
-from buildability.stepping.timeline import Event, Timeline
-
-# Below this load factor, a bifurcation may lie within a bracket: yield adds to the cube's power.
-NEAR = (1 + BRACKET) ** (WALL_POWER + 1)
-# Three brackets before it, a wall that yields may already unload on one side as it bends.
-IN_SIGHT = NEAR**3
+from buildability.stepping.timeline import Event, LayerByLayer
 
 
 class TooLong(Exception):
-    """The increment errs too much, or the bound on the moments within it does not hold."""
+    """The increment errs too much, or its bound does not hold."""
+
+
+class Lopsided(Exception):
+    """This layer must be laid again behind the nozzle, since half of it would sway the print."""
 
 
 @dataclass
 class Stepper:
     model: Model
-    timeline: Timeline
-    control: FixedIncrements
     recorder: Recorder
+    usual: FixedIncrements
+    along_the_path: FixedIncrements
+
+    def control(self, last: Progress) -> FixedIncrements:
+        return self.along_the_path if int(last.state.layer) in last.swaying else self.usual
 
     def run(self, last: Progress) -> Generator[Progress]:
         """Yields each accepted increment. Raises NoEquilibrium when even the shortest fails."""
+        whole = last
         try:
-            for event in self.timeline.events():
-                while last.state.moment < event.end:
-                    last = self._advance(last, event)
-                    yield last
+            while event := self.control(last).timeline.event_after(last.state.moment):
+                whole = last if last.state.layer.is_integer() else whole
+                try:
+                    yield (last := self._advance(last, event))
+                except Lopsided:
+                    last = replace(whole, swaying=(*whole.swaying, int(whole.state.layer)))
         finally:
             self.model.forget()
 
     def _advance(self, last: Progress, event: Event) -> Progress:
         """One increment, halved until it is accurate and any failure in it is pinned down."""
-        control, start, fails = self.control, last.state.moment, self.recorder.has_failed
+        control, start, fails = self.control(last), last.state.moment, self.recorder.has_failed
         goal, growth = control.first(last, event), 2.0
         while shorter := control.halved(start, goal):
             with suppress(TooLong, NoEquilibrium, IntegrationFailure):
-                reached, error = self._increment(last, goal)
-                is_placed = control.pins_down(reached.history)
-                error = max(error, control.error_of_growth(reached.history))
-                if error <= 1 and (is_placed or fails(reached) == fails(last)):
-                    return control.with_reach(reached, last, growth, error)
+                solution, check, error = self._increment(last, goal)
+                may_fail = control.pins_down(start, goal) or fails(last)
+                if check.stable or may_fail:
+                    reached = self._recorded(last, solution, check)
+                    error = max(error, control.error_of_growth(reached.history))
+                    if error <= 1 and (may_fail or event.is_wait or not fails(reached)):
+                        return control.with_reach(reached, last, growth, error)
             goal, growth = shorter, 1.0
         try:
-            return control.with_reach(self._increment(last, goal)[0], last, growth, 0)
+            solution, check, _ = self._increment(last, goal, is_shortest=True)
+            return control.with_reach(self._recorded(last, solution, check), last, growth, 0)
         except IntegrationFailure as failure:
-            raise AnalysisError(
-                f"the material law failed at layer {goal.layer:.2f}, even in the shortest step: "
-                f"{failure}"
-            ) from None
+            where = f"at layer {goal.layer:.2f}, even in the shortest step"
+            raise AnalysisError(f"the material law failed {where}: {failure}") from None
 
-    def _increment(self, last: Progress, goal: Moment) -> tuple[Progress, float]:
-        """The checked print at `goal`, and the increment's error as a share of what is allowed."""
-        model, control, record = self.model, self.control, partial(self.recorder.recorded, last)
-        state, stage = last.state, self.timeline.stage(goal)
+    def _increment(
+        self, last: Progress, goal: Moment, is_shortest: bool = False
+    ) -> tuple[Solution, Check, float]:
+        """The print at `goal`, its check, and its error as a share of what is allowed."""
+        model, control, start = self.model, self.control(last), last.state
+        stage, is_near = control.timeline.stage(goal), is_in_sight(last.history, goal.layer)
         if not isinstance(control, AdaptiveIncrements) or self.recorder.has_failed(last):
-            return record(model.on_start_mesh(state, stage)), 0.0
-
-        first = math.floor(state.layer) + 1
-        if goal.layer == state.layer or goal.layer > first:
-            return self._span(last, goal, control)
-        if control.expected_load_factor(last, goal) > IN_SIGHT:
+            papers = model.on_start_mesh(start, stage)
+            return papers, model.check(papers.state), 0.0
+        ages = (youngest := control.timeline.youngest(start.moment, goal)) < goal.time
+        if not (ages or is_near):
             with suppress(NoEquilibrium, IntegrationFailure):
-                return record(model.on_real_path(state, stage)), 0.0
-        return self._near_failure(last, goal, control), 0.0
+                real = model.on_real_path(start, stage)
+                return real, model.check(real.state), 0.0
 
-    def _span(
-        self, last: Progress, goal: Moment, control: AdaptiveIncrements
-    ) -> tuple[Progress, float]:
-        """Several layers, or a wait: an increment within which the mix ages."""
-        state, timeline, is_wait = last.state, self.timeline, goal.layer == last.state.layer
-        youngest = state.moment if is_wait else timeline.at(math.floor(state.layer) + 1)
-        # It bounds every moment of the span: all the load, on the mix at its youngest.
-        bound = self.model.on_start_mesh(state, timeline.stage(goal, youngest.time))
-        proof = None if is_wait else self.recorder.stability(last, bound.state)
-        if proof and (proof.load_factor or 0) < NEAR:
+        # All the load, on the mix at its youngest, bounds every moment of the increment. And on
+        # the start's mesh it crosses a bifurcation, which the real path would bend round.
+        bound = model.on_start_mesh(start, control.timeline.stage(goal, youngest))
+        if not (check := model.check(bound.state)).stable:
+            return bound, check, 0.0
+        try:
+            real = model.on_real_path(start, stage, bound)
+        except NoEquilibrium:
+            # So far from any crossing, it is the solver that has failed, and not the print.
+            if is_shortest and not is_near:
+                return bound, check, 0.0
+            raise
+        error, is_close = control.compared(start, bound, real)
+        if not ages:
+            return (bound, check, 0.0) if error <= 1 else (real, model.check(real.state), 0.0)
+        if error > 1 and not is_shortest:
             raise TooLong
-        real = self.model.on_real_path(state, timeline.stage(goal), bound)
-        error, is_close = control.compared(state, bound, real)
-        serves = is_close and goal.layer < timeline.layers
-        return self.recorder.recorded(last, real, proof if serves else None), error
+        serves = is_close and goal.layer < control.timeline.layers
+        return real, check if serves else model.check(real.state), error
 
-    def _near_failure(self, last: Progress, goal: Moment, control: AdaptiveIncrements) -> Progress:
-        """The paper's increment crosses a bifurcation, which the real path would bend round."""
-        stage = self.timeline.stage(goal)
-        straight = self.model.on_start_mesh(last.state, stage)
-        reached = self.recorder.recorded(last, straight)
-        if not (step := reached.history[-1]).stable:
-            return reached
-        if (step.load_factor or 0) < NEAR and (fallen := self._falls_beyond(last, reached)):
-            return fallen
-        real = self.model.on_real_path(last.state, stage, straight)
-        is_leaning = control.compared(last.state, straight, real)[0] > 1
-        return self.recorder.recorded(last, real) if is_leaning else reached
-
-    def _falls_beyond(self, last: Progress, reached: Progress) -> Progress | None:
-        """The print a bracket after `reached`, if it has lost its stability there."""
-        assert isinstance(self.control, AdaptiveIncrements)
-        layer = reached.state.layer
-        beyond = min(layer + self.control.bracket(layer), self.timeline.layers)
-        if beyond > layer and not self.timeline.creeps:
-            with suppress(NoEquilibrium, IntegrationFailure):
-                stage = self.timeline.stage(self.timeline.at(beyond))
-                solution = self.model.on_start_mesh(last.state, stage)
-                stability = self.model.stability(solution.state, None, reached.mode, False)
-                if not stability.stable:
-                    return self.recorder.recorded(reached, solution, stability)
-        return None
+    def _recorded(self, last: Progress, solution: Solution, check: Check) -> Progress:
+        reached, layer = self.recorder.recorded(last, solution, check), solution.state.layer
+        is_at_once = isinstance(self.control(last).timeline, LayerByLayer)
+        completes = layer > last.state.layer and layer.is_integer()
+        stands = is_at_once and completes and not self.recorder.has_failed(reached)
+        if stands and self.model.sway(check, int(layer) - 1) > USUAL_LEAN:
+            raise TooLong if layer > last.state.layer + 1 else Lopsided
+        return reached

@@ -8,11 +8,10 @@ import numpy as np
 from buildability.arrays import Floats, von_mises
 from buildability.mechanics.balance import Balance
 from buildability.mechanics.model import Model, Solution
-from buildability.mechanics.stability import PRECISE, ROUGH, Stability
+from buildability.mechanics.stability import PRECISE, ROUGH, Check, Stability
 from buildability.mechanics.state import State
 from buildability.mechanics.strength import MOST_RESERVE, reserves
-from buildability.stepping.history import Limits, Step
-from buildability.stepping.progress import Progress
+from buildability.stepping.history import Limits, Progress, Step
 
 
 @dataclass(frozen=True)
@@ -24,24 +23,17 @@ class Recorder:
     measures_all: bool  # else only whole layers get a load factor, and none a reserve of strength
     records_eigenvalues: bool
 
-    def stability(self, last: Progress, state: State) -> Stability:
-        """The pivots always decide. Only after a deposit do the eigenvalues mean much."""
-        is_whole = float(state.layer).is_integer()
-        is_measured = state.layer > last.state.layer and (self.measures_all or is_whole)
-        return self._assess(state, last.mode, is_measured)
-
-    def recorded(
-        self, last: Progress, solution: Solution, stability: Stability | None = None
-    ) -> Progress:
-        """`stability` is that of a bound that is close enough to stand for this state."""
+    def recorded(self, last: Progress, solution: Solution, check: Check) -> Progress:
+        """`check` is of this state, or of a bound that is close enough to stand for it."""
         state, history = solution.state, last.history
-        is_wait, stability = (
-            state.layer == last.state.layer,
-            stability or self.stability(last, state),
-        )
-        if history and not (stability.stable or is_wait) and history[-1].eigenvalue is None:
+        is_wait, stability = state.layer == last.state.layer, Stability(check.stable)
+        # The pivots always decide. Only after a deposit do the eigenvalues mean much.
+        is_measured = not is_wait and (self.measures_all or state.layer.is_integer())
+        if is_measured or self.records_eigenvalues or not check.stable:
+            stability = self._stability(check, state, last.mode)
+        if history and not (check.stable or is_wait) and history[-1].eigenvalue is None:
             # The crossing is interpolated, so both of its ends need an eigenvalue.
-            before = self._assess(last.state, stability.mode, True)
+            before = self._stability(self.model.check(last.state), last.state, stability.mode)
             history = (*history[:-1], _with(history[-1], before))
         step = _with(self._measured(state), stability)
         if self.measures_all and not is_wait:
@@ -53,7 +45,7 @@ class Recorder:
             step = replace(step, overturns_at=self.balance.lost_at(last.state.layer, state))
         mode = last.mode if stability.mode is None else stability.mode
         first_yield = last.first_yield or solution.increment.first_yield(solution.trial)
-        return Progress(state, (*history, step), mode, first_yield, last.reach)
+        return Progress(state, (*history, step), mode, first_yield, last.reach, last.swaying)
 
     def has_failed(self, progress: Progress) -> bool:
         return any(map(self.limits.fails, progress.history))
@@ -65,9 +57,9 @@ class Recorder:
             None if column is None else self.mobilisation(state.internal[..., column], state.ages)
         )
 
-    def _assess(self, state: State, guess: Floats | None, is_measured: bool) -> Stability:
-        tolerance = PRECISE if self.records_eigenvalues else ROUGH if is_measured else None
-        return self.model.stability(state, tolerance, guess, self.records_eigenvalues)
+    def _stability(self, check: Check, state: State, guess: Floats | None) -> Stability:
+        thorough = self.records_eigenvalues
+        return check.measured(state.layer, PRECISE if thorough else ROUGH, guess, thorough)
 
     def _reserve(self, state: State) -> float:
         used = MOST_RESERVE - reserves(self.model.law, state.stress, state.internal, state.ages)

@@ -1,7 +1,7 @@
 """What is laid by each moment, and how old each integration point then is."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_right
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.geometry.mesh import PrintMesh, shape_values
 from buildability.mechanics.body import Body
 from buildability.mechanics.state import Moment, Stage
-from buildability.toolpath.passes import Passes
 
 # For so long is a print that creeps watched after its end: the age at which concrete is graded.
 _WATCH = 28 * 86400.0
@@ -30,7 +28,7 @@ class Event(NamedTuple):
 
 
 class Timeline:
-    """The paper's: a layer grows everywhere at once, and ages from the start of its printing."""
+    """What the three ways of laying a layer share."""
 
     def __init__(self, body: Body, hold: float = 0.0, creeps: bool = False) -> None:
         self.body, self.schedule, self.creeps = body, body.mesh.schedule, creeps
@@ -38,12 +36,19 @@ class Timeline:
         self._first = body.mesh.first_layer[body.cells]
         self._count = body.mesh.layer_count[body.cells]
 
-    def events(self) -> Iterator[Event]:
+    @cached_property
+    def events(self) -> list[Event]:
         """Without creep, a wait only ages the mix, which the next deposit takes into account."""
-        moments = self._turning_points() if self.creeps else [self.at(0), self.at(self.layers)]
+        moments = [self.at(0), self.at(self.layers)]
         if self.creeps:
-            moments += [Moment(self.layers, self.end), Moment(self.layers, self.end + _WATCH)]
-        yield from (Event(start, end) for start, end in pairwise(moments) if start < end)
+            watch = [Moment(self.layers, time) for time in (self.end, self.end + _WATCH)]
+            moments = self._turning_points() + watch
+        return [Event(start, end) for start, end in pairwise(moments) if start < end]
+
+    def event_after(self, moment: Moment) -> Event | None:
+        """The one that is then going on, or begins."""
+        index = bisect_right(self.events, moment, key=lambda event: event.end)
+        return self.events[index] if index < len(self.events) else None
 
     @property
     def layers(self) -> int:
@@ -52,6 +57,12 @@ class Timeline:
     def at(self, layer: float) -> Moment:
         """When so many layers have just been laid."""
         return Moment(layer, self.schedule.time(layer))
+
+    def youngest(self, start: Moment, goal: Moment) -> float:
+        """The earliest time in this increment at which the mix takes more load, or creeps."""
+        if start.layer == goal.layer:
+            return start.time
+        return min(goal, self.at(math.floor(start.layer) + 1)).time
 
     def stage(self, moment: Moment, aged_until: float | None = None) -> Stage:
         """`aged_until` is an earlier time, at which the mix is then taken to stop ageing.
@@ -78,46 +89,26 @@ class Timeline:
 
     @cached_property
     def _births(self) -> Floats:
-        return np.outer(self.schedule.births[self._first], np.ones(self.body.element.points))
+        return self.schedule.times(self.body.laid_at)
 
 
 class AlongThePath(Timeline):
     """The reference: the bead grows behind the nozzle, and each point ages from its passing."""
 
     def _laid(self, layer: float, cells: slice) -> Floats:
-        return (self._reached[cells] <= layer) @ self.body.element.weights
-
-    @cached_property
-    def _passes(self) -> Passes:
-        mesh, element = self.body.mesh, self.body.element
-        shapes = shape_values(element.nodes, element.gauss_points)
-        places = shapes @ mesh.nodes[mesh.cells[self.body.cells], :2]
-        return Passes(mesh.route, places, mesh.narrowest_bead / 2)
-
-    @cached_property
-    def _reached(self) -> Floats:
-        """The progress at which each point is laid. A cell may hold several layers."""
-        heights = self.body.element.gauss_points[:, 2]
-        layers = self._first[:, None] + np.outer(self._count, heights).astype(int)
-        reached = np.zeros(layers.shape)
-        for layer in np.unique(layers).tolist():
-            cells = np.flatnonzero((self._first <= layer) & (layer < self._first + self._count))
-            reached[cells] += (layers[cells] == layer) * self._passes(layer, cells)
-        return reached
-
-    @cached_property
-    def _births(self) -> Floats:
-        return self.schedule.times(self._reached)
+        top = math.ceil(layer) - 1
+        laid, growing = super()._laid(top, cells), self._first[cells] + self._count[cells] > top
+        shares = self.body.released_at(top, np.flatnonzero(growing)) <= layer
+        laid[growing] += shares @ self.body.element.weights / self._count[cells][growing]
+        return laid
 
 
-class LayerByLayer(AlongThePath):
+class LayerByLayer(Timeline):
     """The default: a layer is laid at once, each place at the ages that the nozzle finds there.
 
     So each place has a clock of its own. When the common one shows the end of a layer, that shows
     the time at which the layer passed it. Each place thus lives through its true history.
     """
-
-    _laid = Timeline._laid
 
     def at(self, layer: float) -> Moment:
         whole = math.ceil(layer)
@@ -137,7 +128,7 @@ class LayerByLayer(AlongThePath):
         after = min(int(np.searchsorted(knots, time)), self.layers)
 
         def passing(layer: int) -> Floats:
-            times = self.schedule.times(self._passes(min(layer, self.layers - 1), cells))
+            times = self.schedule.times(self.body.passes(min(layer, self.layers - 1), cells))
             return times if layer < self.layers else np.full_like(times, self.end)
 
         if time >= self.end and time > self._ends[-1]:
@@ -159,11 +150,9 @@ class LayerByLayer(AlongThePath):
         return (self._ends[1:] - self.schedule.births) / widths
 
 
-def cells_passed_at(mesh: PrintMesh) -> Floats:
-    """The progress at which the nozzle reaches the middle of each cell."""
-    passes = Passes(mesh.route, mesh.nodes[mesh.cells, :2].mean(axis=1), mesh.narrowest_bead / 2)
-    passed = np.zeros(len(mesh.cells))
-    for layer in np.unique(mesh.first_layer).tolist():
-        cells = np.flatnonzero(mesh.first_layer == layer)
-        passed[cells] = passes(layer, cells)
-    return passed
+class Papers(Timeline):
+    """A layer grows everywhere at once, and ages from the start of its printing."""
+
+    @cached_property
+    def _births(self) -> Floats:
+        return np.outer(self.schedule.births[self._first], np.ones(self.body.element.points))
