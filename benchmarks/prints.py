@@ -169,8 +169,8 @@ PRINTS = {
     ),
     "house": larger_house(1),
 }
-# Printed twelve times as fast, it falls about a third of the way up.
-FAILING_HOUSE = larger_house(1)._replace(speed=3000)
+# Printed nearly twice as fast, it falls about a third of the way up.
+FAILING_HOUSE = larger_house(1)._replace(speed=480)
 
 if __name__ == "__main__":
     for title, described in PRINTS.items():

@@ -1,5 +1,6 @@
 """Users' prints, in yardsticks: CalculiX's time on the paper's cylinder, in the same run."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,7 +24,10 @@ def in_yardsticks(folder: Path) -> None:
     write_calculix_deck(folder)
     run(CASES / "cylinder-von-mises.toml", folder, "printing.layers=2")  # warms the caches
     yardsticks = [_yardstick(folder)]
-    rows = list(_work(folder))
+    rows = []
+    for row in _work(folder):
+        rows.append(row)
+        print(f"{row[0]} took {row[1].seconds:.0f} s", file=sys.stderr)
     yardsticks.append(_yardstick(folder))
     print(f"A yardstick is {min(yardsticks):.1f} s, the less of {max(yardsticks):.1f} s and that")
     for name, timing, target, verdict in rows:
@@ -60,13 +64,11 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
 
 def through_mgis(folder: Path) -> None:
     """Whole runs on each backend, in turn, so that the machine's noise meets both alike."""
-    works = {
-        "cylinder": (CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS),
-        "house": (PRINTS["house"].write(folder, "house"), folder),
-    }
-    run(*works["cylinder"], "solver.backend=mgis", "printing.layers=2")  # compiles the law
-    for name, work in works.items():
-        pairs = [(run(*work), run(*work, "solver.backend=mgis")) for _ in range(7)]
+    cylinder = CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS
+    house = PRINTS["house"].write(folder, "house"), folder
+    run(*cylinder, "solver.backend=mgis", "printing.layers=2")  # compiles the law
+    for name, work, repeats in (("cylinder", cylinder, 7), ("house", house, 3)):
+        pairs = [(run(*work), run(*work, "solver.backend=mgis")) for _ in range(repeats)]
         twin, real = (median(timings).seconds for timings in zip(*pairs))
         print(
             f"{name}: {real:.2f} s through MGIS, {real / twin:.2f} times the twin's (target 1.15)"
