@@ -24,8 +24,8 @@ from buildability.stepping.timeline import Event, Timeline
 SMALLEST_CUT = 1 / 32
 # An increment may err by this share of its own movement, and this share of the deformation limit.
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 0.05, 0.01
-# Layers are alike unless one sticks out by more than this share of a width: a file's rounding.
-_ALIKE = 0.01
+# The next increment aims at this share of that error, and of the way to a predicted failure.
+_AIM = 0.9
 # Under `activation = "path"`, a layer takes so many increments.
 ALONG_A_LAYER = 12
 _ROUND_A_RING = 3  # the fewest pieces that tilt it both ways
@@ -64,7 +64,7 @@ class FixedIncrements:
     def with_reach(self, reached: Progress, last: Progress, most: float, error: float) -> Progress:
         """The next increment may be longer by at most this factor. Errors grow with its square."""
         is_wait, length = reached.state.moment.since(last.state.moment)
-        growth, reach = min(most, (error + 0.1) ** -0.5), list(last.reach)
+        growth, reach = min(most, (error + 1 - _AIM) ** -0.5), list(last.reach)
         # An increment that was cut short by a stop says nothing against a longer one.
         reach[is_wait] = max(growth * length, reach[is_wait] if growth > 1 and last.history else 0)
         return replace(reached, reach=(reach[0], reach[1]))
@@ -103,7 +103,7 @@ class AdaptiveIncrements(FixedIncrements):
         if last.history:
             # Most of the way to the failure that the trend predicts, and then across it.
             left = layers_to_failure(last.history, self._limits)
-            layers = max(min(layers, 0.9 * left), short)
+            layers = max(min(layers, _AIM * left), short)
         layers = self._squat if math.isinf(layers) else layers
         stop = _next(self._stops, now.layer)
         if self._has_least:
@@ -164,12 +164,15 @@ def _next(stops: Floats, now: float) -> float:
 
 
 def _changes_of_plan(body: Body) -> Floats:
-    """Before and after each layer that is unlike the one under it, and so may brace that."""
+    """Before and after each layer that is unlike the one under it, and so may brace that.
+
+    One that sticks out by less than an increment may err is no different.
+    """
     mesh, layers = body.mesh, body.mesh.schedule.layers
     begun, ended = (
         np.bincount(each, minlength=layers + 1)[1:-1]
         for each in (mesh.first_layer, mesh.first_layer + mesh.layer_count)
     )
-    sticks_out = body.activation.overhangs(layers)[1:] > _ALIKE * mesh.narrowest_bead
+    sticks_out = body.activation.overhangs(layers)[1:] > _ABSOLUTE_ERROR * mesh.narrowest_bead
     unlike = np.flatnonzero(sticks_out | (begun != ended)) + 1.0
     return np.r_[unlike, unlike + 1]

@@ -10,7 +10,8 @@ from buildability.mechanics.state import State
 
 # A failure is interpolated over this share of the layers at most, and so cannot err by more.
 BRACKET = 0.025
-# A wall's load factor falls with the cube of its height. Ageing slows that, and yield speeds it.
+# A wall's load factor falls with the cube of its height. Ageing slows that, though
+# never below the weight's own growth, and yield speeds it.
 WALL_POWER, _SLOWEST, _FASTEST = 3.0, 1.0, 8.0
 # In bead widths: few prints are straighter than this.
 USUAL_LEAN = 0.05
