@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import os
+import resource
 import shutil
 import sys
 from contextlib import suppress
@@ -62,6 +63,20 @@ def memory_bytes() -> int:
         with suppress(OSError, ValueError):
             memory = min(memory, int(Path("/sys/fs/cgroup", container_limit).read_text()))
     return memory
+
+
+def address_space() -> tuple[int, int] | None:
+    """The limit of `ulimit -v` and what is left of it, in bytes, if there is one."""
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
+        return None
+    pages = int(Path("/proc/self/statm").read_text().split()[0])
+    return limit, limit - pages * os.sysconf("SC_PAGE_SIZE")
+
+
+def advice_on_memory() -> str:
+    if space := address_space():
+        return f"raise the limit of {space[0] / 1e6:,.0f} MB that `ulimit -v` sets"
+    return "take a coarser mesh or fewer layers"
 
 
 def tune_process() -> None:

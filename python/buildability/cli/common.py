@@ -2,8 +2,9 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +16,8 @@ from buildability.errors import InputError
 
 if TYPE_CHECKING:
     from buildability.case.load import Case
+
+_SECONDS_BETWEEN_LINES = 30.0
 
 CaseFile = Annotated[
     Path, typer.Argument(metavar="CASE", help="A case file, in TOML; or a printer's, with --mix.")
@@ -114,12 +117,30 @@ def answer(
     print(words)
 
 
+class _Lines:
+    """Progress for a log, as of a batch job."""
+
+    def __init__(self, unit: str) -> None:
+        self._unit, self._started = unit, time.monotonic()
+        self._due = _SECONDS_BETWEEN_LINES
+
+    def __call__(self, done: float, total: int) -> None:
+        if (seconds := time.monotonic() - self._started) >= self._due:
+            from buildability.results.result import spoken_time
+
+            self._due = seconds + _SECONDS_BETWEEN_LINES
+            words = f"{int(done)} of {total} {self._unit}, after {spoken_time(round(seconds))}"
+            # Nobody may be reading any more, and the work must not end for that.
+            with suppress(OSError):
+                print(f"progress: {words}", file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(unit: str, stopped: str) -> Iterator[Callable[[float, int], None]]:
-    """Shows a bar on a terminal. If the work is interrupted, says `stopped` and exits."""
+    """A bar on a terminal, and else lines. If the work is interrupted, says `stopped` and exits."""
     try:
         if not sys.stderr.isatty() or machine.mpi_rank() > 0:
-            yield lambda done, total: None
+            yield _Lines(unit) if machine.mpi_rank() == 0 else lambda done, total: None
             return
         from rich import progress
         from rich.console import Console

@@ -8,11 +8,12 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from buildability.errors import AnalysisError, InputError
+from buildability.files.lock import locked
 
 # Lists the files that we wrote. Only those are ever replaced or removed.
 _MANIFEST = ".buildability-files"
@@ -42,15 +43,29 @@ class OutputFolder:
             raise InputError(f"{self.path}: cannot write there: {error.strerror}") from None
 
     @contextmanager
+    def claimed(self, names: Iterable[str]) -> Iterator[None]:
+        """The same for long work, during which no other command may write here."""
+        self.claim(names)
+        with ExitStack() as held:
+            try:
+                held.enter_context(locked(self.path))
+            except OSError as error:
+                raise InputError(f"{self.path}: cannot write there: {error.strerror}") from None
+            yield
+
+    @contextmanager
     def writing(self, replacing: str | None = None) -> Iterator[Path]:
         """Gives an empty folder to fill. Only when all is written do its files move in.
 
         Our older files that match the pattern `replacing` are then removed.
         """
-        staging = self.path / f"{_STAGING}{os.getpid()}"
+        staging, held = self.path / f"{_STAGING}{os.getpid()}", ExitStack()
         try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            held.enter_context(locked(self.path))
+            held.callback(shutil.rmtree, staging, ignore_errors=True)
             self._clear_abandoned()
-            staging.mkdir(parents=True)
+            staging.mkdir()
             yield staging
             files = [path for path in sorted(staging.rglob("*")) if path.is_file()]
             names = [str(path.relative_to(staging)) for path in files]
@@ -73,7 +88,7 @@ class OutputFolder:
         except OSError as error:
             raise self._write_failure(error) from None
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            held.close()
 
     def keep(self, name: str, text: str) -> None:
         """Adds a file that is named by a hash, so cannot be the user's and need not be listed."""

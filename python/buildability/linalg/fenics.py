@@ -17,6 +17,8 @@ from buildability.errors import AnalysisError
 # The calls that we make differ in 0.9.
 _VERSIONS = ("0.10", "0.11")
 _GUIDE = "See docs/install.md"
+# In bytes: what these libraries and their threads map. With less, they crash without a word.
+_ADDRESS_SPACE = 1e9
 
 
 @contextmanager
@@ -50,6 +52,12 @@ def _check_stack() -> None:
     if faults:
         raise AnalysisError(f"{'; '.join(faults)}. {_GUIDE}")
 
+
+if (space := machine.address_space()) and space[1] < _ADDRESS_SPACE:
+    raise AnalysisError(
+        f"the solver needs at least {(space[0] - space[1] + _ADDRESS_SPACE) / 1e6:,.0f} MB of "
+        f"address space: {machine.advice_on_memory()}"
+    )
 
 if machine.mpi_size() == 1:
     # One process needs no network, and probing for one kills the import on some cloud hosts.

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from os import PathLike
 
 import numpy as np
@@ -53,8 +54,18 @@ def plan(
             raise InputError(
                 f"{target} is the input, which is never replaced: choose another --out"
             )
-        folder.claim([*STUDY_FILES, _TABLE, target.name])
+    with folder.claimed([*STUDY_FILES, _TABLE, name or _TABLE]) if folder else nullcontext():
+        return _planned(job, share, longest, folder, name, progress or (lambda done, total: None))
 
+
+def _planned(
+    job: Job,
+    share: float,
+    longest: float | None,
+    folder: OutputFolder | None,
+    name: str | None,
+    progress: Callable[[float, int], None],
+) -> Study:
     # The file may be sliced again while the search runs.
     unchanged = job.toolpath.moves.path.read_bytes() if job.toolpath and job.is_as_written else None
 
@@ -62,7 +73,7 @@ def plan(
     from buildability.planning.runs import Runs
     from buildability.planning.search import Found, quickest
 
-    runs = Runs(job, share, folder, progress or (lambda done, total: None))
+    runs = Runs(job, share, folder, progress)
     nothing = np.zeros(job.schedule.layers)
     before = runs.full(nothing, "")
     if not before.stands:

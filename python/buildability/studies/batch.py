@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from os import PathLike
 from typing import Any
 
@@ -86,10 +86,9 @@ def open_batch(
         raise InputError("workers: must be 1 or more")
     with _executor(workers) as (executor, count):
         folder = OutputFolder(out) if out is not None else None
-        if folder:
-            folder.claim(STUDY_FILES)
         try:
-            yield Batch(executor, count, folder, progress)
+            with folder.claimed(STUDY_FILES) if folder else nullcontext():
+                yield Batch(executor, count, folder, progress)
         finally:
             executor.shutdown(wait=False, cancel_futures=True)
             stop_workers()
