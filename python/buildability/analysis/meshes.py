@@ -25,6 +25,8 @@ _WIDE = 2.8
 def leaves_the_choice(case: Case) -> bool:
     mesh, solver = case.mesh, case.solver
     chosen = (mesh.element, mesh.divisions, solver.steps_per_layer, mesh.method == "voxel")
+    if case.geometry.shape == "mesh":
+        return False
     studied = solver.record_eigenvalues or solver.continue_past_failure
     return not ("refinement" in mesh.model_fields_set or any(chosen) or studied)
 

@@ -9,7 +9,7 @@ from typing import Any
 from buildability.analysis.meshes import COARSE, leaves_the_choice
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
-from buildability.case.sections import ToolpathFile
+from buildability.case.sections import MeshFile, ToolpathFile
 from buildability.errors import InputError
 from buildability.geometry.build import mesher_for
 from buildability.results.result import Result
@@ -76,7 +76,8 @@ def _trial(
     layer = layers if stood else int(outcome)
     if layer > layers:
         raise InputError(f"--trial {name}={outcome}: that print has only {layers} layers")
-    room = min(2 * layer + 2, layers) if isinstance(case.geometry, ToolpathFile) else 2 * layer + 2
+    has_file = isinstance(case.geometry, ToolpathFile | MeshFile)
+    room = min(2 * layer + 2, layers) if has_file else 2 * layer + 2
     # The imperfection is a lean at the planned top.
     lean = min(max(case.mesh.imperfection * room / layers, -10), 10)
     case = case.with_changes({"printing.layers": room, "mesh.imperfection": lean})

@@ -22,6 +22,7 @@ from buildability.case.fields import Refusal, Section, plain_word
 from buildability.case.materials import LAWS, Material, UserLaw
 from buildability.case.sections import (
     Cylinder,
+    MeshFile,
     MeshSettings,
     Printing,
     Rectangle,
@@ -32,7 +33,13 @@ from buildability.case.sections import (
 )
 from buildability.errors import InputError, did_you_mean
 
-_SHAPES = {"wall": Wall, "cylinder": Cylinder, "rectangle": Rectangle, "toolpath": ToolpathFile}
+_SHAPES = {
+    "wall": Wall,
+    "cylinder": Cylinder,
+    "rectangle": Rectangle,
+    "toolpath": ToolpathFile,
+    "mesh": MeshFile,
+}
 
 # A section is one model, or a key that chooses among several.
 _SECTIONS: dict[str, Any] = {
@@ -49,7 +56,7 @@ class Case:
     """A checked print, in SI units. Get one from `load_case`."""
 
     title: str
-    geometry: Shape | ToolpathFile
+    geometry: Shape | ToolpathFile | MeshFile
     printing: Printing
     material: Material
     mesh: MeshSettings
@@ -254,6 +261,19 @@ def _check_units(case: Case) -> None:
         )
 
 
+def _check_beside_mesh(case: Case) -> None:
+    if case.printing.bead_width is None:
+        raise Refusal(
+            "printing.bead_width", "missing: the deformation limit is in widths of a bead"
+        )
+    own = "bead_shape", "contact_width", "bond_gap", "layer_height", "speed", "method", "divisions"
+    for name in ("printing", "mesh"):
+        for key in sorted(getattr(case, name).model_fields_set & set(own)):
+            raise Refusal(
+                f"{name}.{key}", 'has no effect on shape = "mesh", which is used as it is'
+            )
+
+
 def _check_together(case: Case) -> None:
     geometry, printing = case.geometry, case.printing
     if isinstance(case.material, UserLaw) and case.solver.backend == "native":
@@ -263,6 +283,8 @@ def _check_together(case: Case) -> None:
     if isinstance(geometry, ToolpathFile):
         # The rest waits for the file, which says how long the print lasts.
         return
+    if isinstance(geometry, MeshFile):
+        return _check_beside_mesh(case)
     for key in ("bead_width", "layer_height", "layers"):
         if getattr(printing, key) is None:
             raise Refusal(f"printing.{key}", "missing")

@@ -21,6 +21,9 @@ from buildability.case.fields import (
 )
 from buildability.files import units
 
+# In bead widths at the top: enough to break a print's symmetry.
+LEAST_LEAN = 1e-3
+
 
 class Geometry(Section):
     anchored: bool = False  # the base is fixed to the bed, so that the print cannot overturn
@@ -93,6 +96,18 @@ class ToolpathFile(Geometry):
         )
 
 
+class MeshFile(Geometry):
+    shape: Literal["mesh"]
+    file: File
+    unit: Annotated[float, _unit_of(units.LENGTH)] | None = None
+    births: Annotated[str, Field(min_length=1, max_length=200)] | None = None  # a cell data's name
+
+    @property
+    def data_list(self) -> Path | None:
+        """The file in which XDMF keeps its arrays."""
+        return self.file.with_suffix(".h5") if self.file.suffix.lower() == ".xdmf" else None
+
+
 type Shape = Wall | Cylinder | Rectangle
 
 
@@ -135,13 +150,16 @@ class MeshSettings(Section):
     element: Annotated[Literal["hex8", "hex20", "hex27"], Word] | None = None
     divisions: tuple[Count, Count, Count] | None = None
     refinement: Annotated[Number, Field(ge=0.5, le=8)] = 1.0
-    imperfection: Annotated[Number, Field(ge=-10, le=10)] = 1e-3
+    imperfection: Annotated[Number, Field(ge=-10, le=10)] = LEAST_LEAN
+    imperfection_mode: Annotated[Count, Field(le=50)] | None = None
 
 
 class SolverSettings(Section):
     backend: Annotated[Literal["auto", "mgis", "native"], Word] = "auto"
     activation: Annotated[Literal["layer", "path"], Word] = "layer"
+    assembly: Annotated[Literal["kernels", "ufl"], Word] = "kernels"
     steps_per_layer: Annotated[Count, Field(le=1000)] | None = None
     deformation_limit: Annotated[Number, Field(gt=0)] = 1.0
+    modes: Annotated[Count, Field(le=50)] | None = None
     record_eigenvalues: bool = False
     continue_past_failure: bool = False

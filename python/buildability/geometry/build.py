@@ -10,7 +10,7 @@ import numpy as np
 
 from buildability.case.fields import Refusal
 from buildability.case.load import Case, blaming
-from buildability.case.sections import Cylinder, ToolpathFile
+from buildability.case.sections import LEAST_LEAN, Cylinder, MeshFile, ToolpathFile
 from buildability.geometry.mesh import PrintMesh
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.section import bead_section
@@ -39,6 +39,10 @@ def mesher_for(
 
     @cache
     def builder() -> Callable[[Resolution], PrintMesh]:
+        if isinstance(case.geometry, MeshFile):
+            from buildability.geometry.user_mesh import UserMesher
+
+            return UserMesher(case, schedule).mesh
         if not isinstance(case.geometry, ToolpathFile):
             return partial(_mesh_built_in, case, schedule or steady_schedule(case))
         from buildability.geometry.meshing import ToolpathMesher
@@ -52,7 +56,8 @@ def mesher_for(
         with blaming(case.path):
             mesh = builder()(replace(Resolution.of(case), refinement=refinement))
         # The paper's imperfection: a lean along y, of this many bead widths at the scheduled top.
-        lean = case.mesh.imperfection * mesh.bead_width / mesh.schedule.tops.max()
+        widths = LEAST_LEAN if case.mesh.imperfection_mode else case.mesh.imperfection
+        lean = widths * mesh.bead_width / mesh.schedule.tops.max()
         mesh.nodes[:, 1] += lean * mesh.nodes[:, 2]
         return mesh
 
@@ -62,7 +67,9 @@ def mesher_for(
 def steady_schedule(case: Case) -> Schedule:
     """That of a built-in shape."""
     shape, printing = case.geometry, case.printing
-    assert printing.layers and printing.layer_height and not isinstance(shape, ToolpathFile)
+    assert (
+        printing.layers and printing.layer_height and not isinstance(shape, ToolpathFile | MeshFile)
+    )
     return Schedule.steady(
         printing.layers, printing.time_for(shape.path_length), printing.layer_height
     )
@@ -70,7 +77,7 @@ def steady_schedule(case: Case) -> Schedule:
 
 def _mesh_built_in(case: Case, schedule: Schedule, resolution: Resolution) -> PrintMesh:
     shape, printing = case.geometry, case.printing
-    assert not isinstance(shape, ToolpathFile)
+    assert not isinstance(shape, ToolpathFile | MeshFile)
     assert printing.layer_height and printing.bead_width
     if case.mesh.method == "voxel":
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")

@@ -71,7 +71,7 @@ class PrintMesh:
     weight_factor: Floats  # the bead's volume over the meshed volume, in each cell
     schedule: Schedule
     bead_width: float
-    method: str  # swept (each bead stands alone), extruded (beads are bonded) or voxel
+    method: str  # swept (each bead stands alone), extruded (beads are bonded), voxel or given
     warnings: tuple[str, ...] = ()
     toolpath: dict[str, Any] | None = None  # what was read from the printer's file
     ties: Ties | None = None

@@ -65,7 +65,7 @@ class Balance:
     def _parts(self, cells: Integers) -> Integers:
         """A number for each of these cells, the same for those that hold together."""
         mesh = self._mesh
-        if mesh.toolpath is None:
+        if mesh.toolpath is None and mesh.method != "given":
             return np.zeros(len(cells), int)
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components

@@ -8,9 +8,9 @@ import numpy as np
 
 from buildability.arrays import Floats, runs
 from buildability.case.load import Case, blaming
-from buildability.case.sections import ToolpathFile
+from buildability.case.sections import MeshFile, ToolpathFile
 from buildability.errors import AnalysisError, InputError
-from buildability.geometry.build import steady_schedule
+from buildability.geometry.build import build_mesh, steady_schedule
 from buildability.toolpath.program import Unwritable
 from buildability.toolpath.reading import read_moves
 from buildability.toolpath.retiming import Retimer
@@ -33,6 +33,8 @@ class Job:
     @classmethod
     def of(cls, case: Case) -> "Job":
         source, printing = case.geometry, case.printing
+        if isinstance(source, MeshFile):
+            return cls(case, build_mesh(case).schedule, why_no_file="a mesh has no toolpath")
         if not isinstance(source, ToolpathFile):
             return cls(case, steady_schedule(case), why_no_file="a built-in shape has no file")
         with blaming(case.path):
