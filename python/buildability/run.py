@@ -3,9 +3,11 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +32,7 @@ from buildability.results.storage import load_result
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation
+    from buildability.mechanics.terms import Term
 
 _CHECKPOINT_SECONDS = 3.0
 # The run works this many times as long as it takes to write a checkpoint, before the next.
@@ -43,6 +46,7 @@ def simulate(
     resume: bool = False,
     check_convergence: bool = False,
     progress: Callable[[float, int], None] | None = None,
+    terms: "Sequence[Term]" = (),
 ) -> Result:
     """Prints the case until it fails or is complete.
 
@@ -50,6 +54,7 @@ def simulate(
     there, from which `resume` continues. `progress` is called with the layers done and planned,
     and starts again for each finer mesh that the answer needs.
     `check_convergence` repeats the run with a finer mesh and step, and reports the change.
+    `terms` are functions that give the virtual work of further loads or supports, in UFL.
     Under mpiexec, call it on every rank.
 
     Raises InputError for a case that cannot be run, and AnalysisError if the method fails.
@@ -68,11 +73,11 @@ def simulate(
     if check_convergence:
         # Now, so that what is too large is refused at once.
         finer = mesher(refinement := finer_refinement(case)), refinement
-    if folder:
-        _on_first_rank(lambda: folder.claim([*RUN_FILES, CHECKPOINT]))
 
-    with _stop_requests() as stop:
-        runner = _Runner(case, stop, progress or (lambda done, total: None))
+    with ExitStack() as held, _stop_requests() as stop:
+        if folder:
+            _on_first_rank(lambda: held.enter_context(folder.claimed([*RUN_FILES, CHECKPOINT])))
+        runner = _Runner(case, stop, progress or (lambda done, total: None), listed(terms))
         keeper = _Keeper(folder, identity) if folder else None
         result = runner.run_meshes(meshes, start, keeper)
         if check_convergence:
@@ -86,17 +91,24 @@ def simulate(
     return result
 
 
+def listed(terms: "Sequence[Term]") -> "Sequence[Term]":
+    if not isinstance(terms, list | tuple):
+        raise InputError("terms: give a list of functions, as in terms=[wind]")
+    return terms
+
+
 @dataclass(frozen=True)
 class _Runner:
     case: Case
     stop: threading.Event
     report: Callable[[float, int], None]
+    terms: "Sequence[Term]"
 
     def run_meshes(
         self, meshes: MeshSequence, start: Checkpoint | None, keeper: "_Keeper | None"
     ) -> Result:
         def solve(mesh: PrintMesh, refinement: float) -> Result:
-            simulation = self.begin(mesh, refinement)
+            simulation = self.begin(mesh, refinement, start is not None and start.mesh is mesh)
             if start and start.mesh is mesh:
                 simulation.restore(start)
             if keeper and not meshes.is_comparison:
@@ -115,13 +127,12 @@ class _Runner:
                 keeper.save_partial(f"The analysis failed: {error}.")
             raise
 
-    def begin(self, mesh: PrintMesh, refinement: float) -> "Simulation":
+    def begin(self, mesh: PrintMesh, refinement: float, is_resumed: bool = False) -> "Simulation":
         # Only now, so that bad input is refused before the slow imports.
-        from buildability.analysis.simulation import Simulation
+        from buildability.analysis.simulation import begin
 
-        simulation = Simulation(self.case, mesh, _world(), refinement)
-        simulation.model.poll = lambda: _raise_if(self.stop)
-        return simulation
+        poll = partial(_raise_if, self.stop)
+        return begin(self.case, mesh, _world(), refinement, self.terms, poll, is_resumed)
 
     def finish(
         self, simulation: "Simulation", keeper: "_Keeper | None" = None, is_silent: bool = False
@@ -144,6 +155,7 @@ class _Keeper:
     """Keeps the work done so far on disk."""
 
     _simulation: "Simulation | None" = None
+    _has_warned = False
 
     def __init__(self, folder: OutputFolder, identity: dict[str, Any]) -> None:
         self._folder, self._identity = folder, identity
@@ -155,7 +167,13 @@ class _Keeper:
     def checkpoint_if_due(self) -> None:
         started = time.monotonic()
         if _world().bcast(started >= self._due):
-            self._checkpoint()
+            try:
+                self._checkpoint()
+            except AnalysisError as error:
+                # The verdict is worth more than the means to resume.
+                if machine.mpi_rank() == 0 and not self._has_warned:
+                    warnings.warn(f"{error}. The run goes on without checkpoints", stacklevel=1)
+                self._has_warned = True
             now = time.monotonic()
             self._due = now + max(_CHECKPOINT_SECONDS, _CHECKPOINT_COST * (now - started))
 

@@ -29,6 +29,14 @@ def test_two_ranks_give_the_serial_result(backend, changes):
     )
 
 
+def test_two_ranks_give_the_serial_eigenvalues_on_the_ufl_forms():
+    case = quick(changes={"solver.assembly": "ufl", "printing.layers": 8, "mesh.refinement": 0.5})
+    cli_json("run", write_case(case), "--out", "out", prefix=TWO_RANKS)
+    split, serial = load_result("out").history[-1], simulate(case).history[-1]
+    assert split.load_factor == pytest.approx(serial.load_factor, rel=1e-3)
+    assert split.eigenvalue == pytest.approx(serial.eigenvalue, rel=1e-3)
+
+
 def test_a_rank_may_have_nothing_to_print_yet():
     text = "".join(gcode([[circle(60, centre=(x, 0))]] * 3, 10, 80, pump=True) for x in (0, 400))
     case = case_for(text, 30)

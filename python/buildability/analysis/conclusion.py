@@ -195,8 +195,18 @@ def caution_of_sway(layers: Sequence[int]) -> Iterator[str]:
         )
 
 
+def caution_of_terms(names: Sequence[str], misses_waits: bool) -> Iterator[str]:
+    yield (
+        f"This result includes a script's terms ({', '.join(names)}), which inputs.toml does not "
+        "hold. The check of overturning leaves them out."
+    )
+    if misses_waits:
+        yield "A term changes with time, but it was not evaluated during pauses or printing.hold."
+
+
 def _on_square_beads(case: Case) -> Iterator[str]:
-    if not case.printing.model_fields_set & {"bead_shape", "contact_width"}:
+    is_chosen = case.printing.model_fields_set & {"bead_shape", "contact_width"}
+    if not is_chosen and case.geometry.shape != "mesh":
         yield 'Square beads flatter a print. If yours bulge, set printing.bead_shape = "rounded".'
 
 

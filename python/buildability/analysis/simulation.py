@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from buildability import machine
-from buildability.analysis.conclusion import caution_of_sway, conclude
+from buildability.analysis.conclusion import caution_of_sway, caution_of_terms, conclude
+from buildability.analysis.imperfection import with_imperfection
 from buildability.analysis.meshes import FINE, MeshSequence
 from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.case.load import Case
-from buildability.errors import AnalysisError
+from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.fenics import MPI
@@ -32,6 +33,9 @@ from buildability.stepping.timeline import AlongThePath, LayerByLayer, Papers, T
 from buildability.toolpath.schedule import Schedule
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
+if TYPE_CHECKING:
+    from buildability.mechanics.terms import Term
+
 # Of a run with fixed steps, about this many are kept for viewing.
 _MAX_FRAMES = 60
 
@@ -40,7 +44,12 @@ class Simulation:
     """Every method must be called on all ranks of `comm`."""
 
     def __init__(
-        self, case: Case, mesh: PrintMesh, comm: Any, refinement: float | None = None
+        self,
+        case: Case,
+        mesh: PrintMesh,
+        comm: Any,
+        refinement: float | None = None,
+        terms: "Sequence[Term]" = (),
     ) -> None:
         """`refinement` is the mesh's, if that is not the case's."""
         if case.solver.activation == "path":
@@ -51,6 +60,8 @@ class Simulation:
         self._refinement = refinement or case.mesh.refinement
         self.limits = Limits.of(mesh, settings.deformation_limit)
         body = Body(mesh, comm, threads)
+        if terms or settings.assembly == "ufl":
+            body.use_ufl(terms)
         # Creep has its own pace, which the paper's steps do not follow.
         self._is_papers = bool(settings.steps_per_layer) and not law.creeps
         self._is_papers &= settings.activation != "path"
@@ -68,6 +79,7 @@ class Simulation:
         self._frames: list[Frame] = []
         self._stopped: Indicators = {}
         self._notes: list[str] = []
+        self._weakest: Progress | None = None
 
     def empty_bed(self) -> Progress:
         return Progress(self.model.empty_bed())
@@ -83,7 +95,9 @@ class Simulation:
             return AdaptiveIncrements(timeline, self.limits, self._refinement, count, stops)
 
         along = control(AlongThePath(*times), ALONG_A_LAYER)
-        usual = along if settings.activation == "path" else control(LayerByLayer(*times), 0)
+        # No bound covers a span of layers under a script's terms.
+        at_once = control(LayerByLayer(*times), least=int(bool(model.body.terms)))
+        usual = along if settings.activation == "path" else at_once
         return Stepper(model, self._recorder, usual, along)
 
     def rewind(self, progress: Progress, schedule: Schedule, stop: int) -> None:
@@ -95,13 +109,14 @@ class Simulation:
     def run(self) -> Iterator[Step]:
         """Yields each step. Raises AnalysisError where the method itself fails."""
         carry_on = self.case.solver.continue_past_failure
-        failed = self._has_failed()
+        failed = self.has_failed
         if failed and not carry_on:
             return
         try:
             with closing(self._stepper.run(self.progress)) as steps:
                 for self.progress in steps:
-                    failed_before, failed = failed, self._has_failed()
+                    failed_before, failed = failed, self.has_failed
+                    self._keep_if_weakest()
                     if failed != failed_before or self._wants_frame():
                         self._frames = self._with_frame()
                     yield self.progress.history[-1]
@@ -116,6 +131,20 @@ class Simulation:
                 raise
             self._notes.append(f"After the failure, the run could not carry on: {error}.")
 
+    def settled(self) -> Iterator[Progress]:
+        """The same run, without the part of a layer that is then laid again behind the nozzle."""
+        held: list[Progress] = []
+        for _ in self.run():
+            now = self.progress
+            held = [*(each for each in held if each.swaying == now.swaying), now]
+            if not self._stepper.may_go_back(now):
+                yield from held
+                held = []
+        yield from held
+
+    def fails(self, progress: Progress) -> bool:
+        return self._recorder.has_failed(progress)
+
     def finish(self) -> Result:
         for _ in self.run():
             pass
@@ -127,18 +156,47 @@ class Simulation:
         frames = self._with_frame() if progress.history else []
         backend, notes = law.name, [*notes, *self._notes, *law.warnings]
         notes += caution_of_sway(progress.swaying)
+        if terms := self.model.body.terms:
+            has_waits = bool(self.case.printing.hold or len(self.mesh.schedule.breaks))
+            notes += caution_of_terms(terms.names, terms.depends_on_time and has_waits > law.creeps)
         is_over = not self._stepper.control(progress).timeline.event_after(progress.state.moment)
         found = progress.history, frames, self._indicators(), is_over
-        return conclude(self.case, self.mesh, backend, *found, notes)
+        result = conclude(self.case, self.mesh, backend, *found, notes)
+        return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
+
+    def _keep_if_weakest(self) -> None:
+        """The modes are those of the state that stands with the lowest load factor."""
+        if self.case.solver.modes and self.progress.history and not self.has_failed:
+            known = [self.progress, *([self._weakest] if self._weakest else [])]
+            self._weakest = min(known, key=lambda each: each.history[-1].load_factor or math.inf)
+
+    def _with_modes(self, result: Result) -> Result:
+        assert self._weakest and self.case.solver.modes
+        state = self._weakest.state
+        found = self.model.check(state).modes(state.layer, self.case.solver.modes)
+        self.model.forget()
+        listed = [{"layer": float(state.layer), "load_factor": value} for value, _ in found]
+        shapes = np.array([shape for _, shape in found], np.float32)
+        return replace(result, modes=listed, _mode_shapes=shapes)
 
     def checkpoint(self) -> Checkpoint:
         whole = _map_cells(self.progress, self.model.body.gather_cells)
-        return Checkpoint(self.mesh, whole, self._frames)
+        return Checkpoint(self.mesh, whole, self._frames, terms=self._terms_digest)
+
+    @property
+    def _terms_digest(self) -> str | None:
+        return self.model.body.terms.digest if self.model.body.terms else None
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        if checkpoint.terms != self._terms_digest:
+            raise InputError(
+                "the checkpoint was made with other terms. Give the same ones, with the same "
+                "values, or run without resume to start again"
+            )
         body, reached = self.model.body, checkpoint.progress.state.layer
         self.progress = _map_cells(checkpoint.progress, lambda rows: body.own_cells(rows, reached))
         self._frames = list(checkpoint.frames)
+        self._keep_if_weakest()
 
     def _indicators(self) -> Indicators:
         return crossings(self.progress.history, self.limits) | {
@@ -148,7 +206,8 @@ class Simulation:
             "closed_form": closed_form(self.case),
         }
 
-    def _has_failed(self) -> bool:
+    @property
+    def has_failed(self) -> bool:
         return first_failure(self._indicators()) is not None
 
     def _wants_frame(self) -> bool:
@@ -181,6 +240,27 @@ def _map_cells(progress: Progress, change: Callable[[Floats], Floats]) -> Progre
     return replace(progress, state=replace(progress.state, **changed))
 
 
+def begin(
+    case: Case,
+    mesh: PrintMesh,
+    comm: Any,
+    refinement: float | None = None,
+    terms: "Sequence[Term]" = (),
+    poll: Callable[[], None] = lambda: None,
+    is_resumed: bool = False,
+) -> Simulation:
+    """On this mesh with the case's imperfection, which that of a checkpoint has already."""
+
+    def on(case: Case, mesh: PrintMesh) -> Simulation:
+        simulation = Simulation(case, mesh, comm, refinement, terms)
+        simulation.model.poll = poll
+        return simulation
+
+    if is_resumed:
+        return on(case, mesh)
+    return on(case, with_imperfection(case, mesh, lambda each: on(each, mesh).finish()))
+
+
 def run_alone(
     case: Case, mesher: Mesher, finest: float = FINE, refines_a_fall: bool = True
 ) -> Result:
@@ -189,4 +269,4 @@ def run_alone(
         case, mesher, is_one_of_many=True, finest=finest, refines_a_fall=refines_a_fall
     )
     meshes.start()
-    return meshes.run(lambda mesh, fine: Simulation(case, mesh, MPI.COMM_SELF, fine).finish())
+    return meshes.run(lambda mesh, fine: begin(case, mesh, MPI.COMM_SELF, fine).finish())

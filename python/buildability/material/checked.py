@@ -35,6 +35,7 @@ class Checked:
         self._law, self.name, self.behaviour = law, law.name, law.behaviour
         self.state_size, self.hardening_column = law.state_size, law.hardening_column
         self.tensor_columns, self.describe = law.tensor_columns, law.describe
+        self.variables = law.variables
         self.warnings = [*law.warnings, *self._doubts_on_ageing()]
         self._is_trusted = self.symmetric = True
         self.creeps = any(map(self._relaxes, _PROBED_STRAINS))

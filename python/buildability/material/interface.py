@@ -73,3 +73,7 @@ class Backend(Protocol):
     ) -> Update:
         """One step of each point, to `age`. Changes no argument, so going back is free."""
         ...
+
+    def variables(self, state: Floats) -> dict[str, Floats]:
+        """By name: scalars, and tensors as rows of six."""
+        ...

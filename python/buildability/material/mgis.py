@@ -99,6 +99,16 @@ class MgisBackend:
             self._library, law.behaviour, *values, state, self._initial, self.tensor_columns
         )
 
+    def variables(self, state: Floats) -> dict[str, Floats]:
+        values, found = state[..., : self._variables] + self._initial, {}
+        for variable in self._law.isvs:
+            first = mb.getVariableOffset(self._law.isvs, variable.name, _3D)
+            is_tensor = variable.type == mb.VariableType.Stensor
+            found[variable.name] = (
+                values[..., first : first + 6] if is_tensor else values[..., first]
+            )
+        return found
+
     def _check_kind(self) -> None:
         law = self._law
         if [gradient.name for gradient in law.gradients] != ["Strain"]:

@@ -79,3 +79,7 @@ class NativeBackend:
         if failures:
             raise IntegrationFailure(f"{self.behaviour.name} found no stress at {failures} points")
         return update
+
+    def variables(self, state: Floats) -> dict[str, Floats]:
+        names = state_names(str(self.behaviour.name))
+        return {name: state[..., column] for column, name in enumerate(names)}

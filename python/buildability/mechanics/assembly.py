@@ -1,4 +1,4 @@
-"""K_M of a tangent that is not symmetric, as a PETSc matrix."""
+"""PETSc matrices on the free unknowns of a printed system."""
 
 from typing import Any
 
@@ -9,32 +9,70 @@ from buildability.linalg.fenics import PETSc, dolfinx
 from buildability.mechanics.system import CELL, PrintedSystem
 
 
-def assemble(system: PrintedSystem, moduli: Floats, springs: Floats) -> Any:
-    """∫ ε(v) : C : ε(u), with C at each point in a row per cell, and the ties."""
-    body, first = system.body, system.body.comm.exscan(len(system.nodes)) or 0
-    own = first + np.arange(len(system.nodes))
-    # Each node's block row among all ranks. PETSc drops the entries of those with -1.
-    numbers = system.to_nodes(np.repeat(own + 1.0, 3))[:, 0].astype(PETSc.IntType) - 1
+def assemble(system: PrintedSystem, moduli: Floats, springs: Floats, kind: str = "baij") -> Any:
+    """K_M and the ties, with χC at each point in a row per cell. `sbaij` keeps only one half."""
+    body, matrix = system.body, _empty(system, kind)
+    if body.weak_form:
+        _add_form(matrix, system.filled("material", chi=np.ones(len(moduli)), tangent=moduli))
+    else:
+        form, tables = system.form(body.element.material_stiffness, rank=2), body.element.tables
+        dolfinx.cpp.fem.petsc.assemble_matrix(matrix, form, tables, {(CELL, 0): moduli}, [])
+    if len(system.springs.rows):
+        _add_ties(matrix, system, springs)
+    matrix.assemble()
+    return matrix
+
+
+def assemble_geometric(system: PrintedSystem, chi: Floats, stress: Floats, like: Any) -> Any:
+    """K_G, with the pattern of another matrix."""
+    matrix = like.duplicate()
+    _add_form(matrix, system.filled("geometric", chi=chi, stress=stress))
+    matrix.assemble()
+    return matrix
+
+
+def add_terms(matrix: Any, system: PrintedSystem, coordinates: Floats) -> None:
+    """The stiffness of a script's terms, with the nodes at these coordinates."""
+    if (terms := system.body.terms) and (stiffness := system.compiled_terms[1]):
+        terms.move_to(coordinates)
+        _add_form(matrix, stiffness)
+        matrix.assemble()
+        name = f"the derivative of the terms {', '.join(terms.names)}"
+        terms.refuse_unless_finite(name, matrix.norm(PETSc.NormType.FROBENIUS))
+
+
+def _add_form(matrix: Any, form: Any) -> None:
+    values = dolfinx.fem.pack_constants(form), dolfinx.fem.pack_coefficients(form)
+    dolfinx.cpp.fem.petsc.assemble_matrix(matrix, form._cpp_object, *values, [])
+
+
+def _empty(system: PrintedSystem, kind: str) -> Any:
+    body = system.body
     matrix = PETSc.Mat().create(body.comm)
     matrix.setSizes(((system.size, None), (system.size, None)), bsize=3)
-    matrix.setType("baij")
+    matrix.setType(kind)
     matrix.setPreallocationNNZ(_neighbours(system))
     # Set on all ranks alike. PETSc omits it on one with no rows, and the ranks then deadlock.
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-    mapping = PETSc.LGMap().create(numbers[body.dof_nodes], bsize=3, comm=body.comm)
+    if kind == "sbaij":
+        matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+    mapping = PETSc.LGMap().create(system.numbers[body.dof_nodes], bsize=3, comm=body.comm)
     matrix.setLGMap(mapping, mapping)
     mapping.destroy()
-    form = system.form(body.element.material_stiffness, rank=2)
-    dolfinx.cpp.fem.petsc.assemble_matrix(
-        matrix, form, body.element.tables, {(CELL, 0): moduli}, []
-    )
-    ties, ends = system.springs, np.cumsum(system.springs.counts)
-    for row, start, end in zip(ties.rows, ends - ties.counts, ends):
-        nodes, weights = numbers[ties.nodes[start:end]], ties.weights[start:end]
-        block = np.kron(np.outer(weights, weights), np.diag(springs[row]))
-        matrix.setValuesBlocked(nodes, nodes, block, addv=True)
-    matrix.assemble()
     return matrix
+
+
+def _add_ties(matrix: Any, system: PrintedSystem, springs: Floats) -> None:
+    from scipy import sparse
+
+    assert system.body.mesh.ties
+    rows, free = system.springs.rows, np.flatnonzero(system.numbers >= 0)
+    gaps = system.body.mesh.ties.gaps[rows][:, free]
+    for axis in range(3):
+        block = (gaps.T @ sparse.diags_array(springs[rows, axis]) @ gaps).tocsr()
+        numbers = 3 * system.numbers[free] + axis
+        starts = block.indptr.astype(PETSc.IntType)
+        matrix.setValuesIJV(starts, numbers[block.indices], block.data, addv=True, rowmap=numbers)
 
 
 def _neighbours(system: PrintedSystem) -> tuple[Integers, Integers]:

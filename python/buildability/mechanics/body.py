@@ -1,20 +1,26 @@
 """The whole scheduled print as a dolfinx mesh, shared out among the ranks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from buildability.arrays import Floats, Integers
 from buildability.geometry.mesh import PrintMesh, shape_values
-from buildability.linalg.fenics import MPI, dolfinx
+from buildability.linalg.fenics import MPI, basix, dolfinx
 from buildability.linalg.ordering import elimination_keys
 from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.activation import Activation
 from buildability.mechanics.element import Element
 from buildability.toolpath.passes import Passes
+
+if TYPE_CHECKING:
+    from buildability.mechanics.compiled import WeakForm
+    from buildability.mechanics.terms import Term, UserTerms
+
+_FACES = np.array(basix.topology(basix.CellType.hexahedron)[2])
 
 
 class Body:
@@ -23,6 +29,9 @@ class Body:
     Fields at integration points are split: each rank keeps its own cells, in order of birth,
     so the printed ones always come first.
     """
+
+    weak_form: "WeakForm | None" = None  # in the place of the kernels
+    terms: "UserTerms | None" = None
 
     def __init__(self, mesh: PrintMesh, comm: Any, threads: int = 1) -> None:
         self.mesh, self.comm, self.threads = mesh, comm, threads
@@ -42,6 +51,27 @@ class Body:
         dofs = np.empty(len(mesh.nodes), int)
         dofs[self.dof_nodes] = np.arange(len(self.dof_nodes))
         self._geometry_dofs = dofs[self.domain.geometry.input_global_indices]
+
+    def use_ufl(self, terms: "Sequence[Term]" = ()) -> None:
+        """Only then is UFL's compiler loaded, which takes a while."""
+        from buildability.mechanics.compiled import WeakForm
+        from buildability.mechanics.terms import UserTerms
+
+        self.weak_form, self.terms = WeakForm(self), UserTerms(self, terms) if terms else None
+
+    def face_numbers(self, cells: Integers) -> Integers:
+        """Six for each of these rows of nodes, in Basix's order. Neighbours share one."""
+        corners = np.sort(cells[:, self.element.from_tensor_order[_FACES]], axis=2)
+        return np.unique(corners.reshape(-1, 4), axis=0, return_inverse=True)[1].reshape(-1, 6)
+
+    def outer_faces(self, layer: float) -> Integers:
+        """Those of this rank's printed cells that meet no other: a local cell and its face."""
+        printed = np.flatnonzero(self.mesh.first_layer < layer)
+        numbers = self.face_numbers(self.mesh.cells[printed])
+        is_outer = np.zeros((len(self.mesh.cells), len(_FACES)), bool)
+        is_outer[printed] = np.bincount(numbers.ravel())[numbers] == 1
+        rows, faces = np.nonzero(is_outer[self.cells])
+        return np.column_stack([self.local_cells[rows], faces])
 
     def _distribute(self) -> Any:
         mesh, root = self.mesh, self.comm.rank == 0
@@ -99,8 +129,15 @@ class Body:
         mesh, passed = self.mesh, self.passes(layer, cells)
         if not mesh.ties:
             return passed
-        clear = mesh.ties.followers[mesh.ties.unsupported(mesh.nodes, mesh.bead_width)]
-        spans = np.isin(mesh.cells[self.cells[cells]], clear).any(axis=1)
+        followers = mesh.ties.followers[mesh.ties.unsupported(mesh.nodes, mesh.bead_width)]
+        clear = passed[np.isin(mesh.cells[self.cells[cells]], followers).any(axis=1)]
+        starts, ends = (
+            np.sort(np.concatenate(self.comm.allgather(each)))
+            for each in (clear.min(axis=1), clear.max(axis=1))
+        )
+        # The bead's whole width is carried wherever a part of it is clear.
+        middles = passed.mean(axis=1)
+        spans = np.searchsorted(starts, middles, "right") > np.searchsorted(ends, middles)
         held = np.concatenate(self.comm.allgather(passed[~spans].max(axis=1)))
         landings = np.union1d(held, layer + 1)
         return np.where(spans[:, None], landings[np.searchsorted(landings, passed)], passed)

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.linalg.factor import Factor
-from buildability.linalg.mumps import Factors
 from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.increment import Increment, InvertedCell, Trial
 from buildability.mechanics.system import PrintedSystem
+from buildability.mechanics.tangent import Factor
 
 _MAX_FACTORISATIONS = 8
 _MAX_ITERATIONS_PER_FACTOR = 25
@@ -47,7 +46,7 @@ class Newton:
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
-        self._factor: Factor | Factors | None = None
+        self._factor: Factor | None = None
         self._system: PrintedSystem | None = None
 
     def forget(self) -> None:
@@ -56,7 +55,7 @@ class Newton:
             self._factor.close()
         self._factor = None
 
-    def keep(self, factor: Factor | Factors | None, system: PrintedSystem) -> None:
+    def keep(self, factor: Factor | None, system: PrintedSystem) -> None:
         """For the next solve of that system."""
         self.forget()
         self._factor, self._system = factor, system

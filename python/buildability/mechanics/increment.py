@@ -6,12 +6,11 @@ import numpy as np
 
 from buildability.arrays import Floats, von_mises
 from buildability.linalg import mumps
-from buildability.linalg.factor import Factor
 from buildability.material.interface import Backend, IntegrationFailure, Update
-from buildability.mechanics.assembly import assemble
+from buildability.mechanics.assembly import add_terms, assemble
 from buildability.mechanics.state import Stage, State
 from buildability.mechanics.system import PrintedSystem
-from buildability.mechanics.tangent import Tangent
+from buildability.mechanics.tangent import Factor, new_tangent
 
 _LIMP = 1e-4
 
@@ -61,6 +60,7 @@ class Increment:
         self._element, self.indefinite_iterates = body.element, 0
         self._coordinates = body.coordinates(start.displacement)
         body.move_to(self._coordinates)
+        system.at_stage(stage.moment.time, stage.laid)
 
         def so_far(rows: Floats) -> Floats:
             """With zeros for the cells that are born in this step."""
@@ -99,28 +99,32 @@ class Increment:
                 stress, internal, strain, self._age, self._elapsed, with_tangent
             )
         stress = update.stress
+        if self.is_exact or system.body.terms:
+            system.body.move_to(self._coordinates + self.is_exact * movement)
         if self.is_exact:
-            system.body.move_to(self._coordinates + movement)
             stress = self._element.rotate(half_rotation, stress)
         np.multiply(self._bearing, by_cell(stress, len(self._chi)), out=self._loads[:, :-1])
         residual = system.residual(self._loads) + system.springs.residual(self._ties(unknowns))
+        residual -= system.terms_forces(self._coordinates + movement)
         error = system.norm(residual) / self._weight_norm
         return Trial(unknowns, strain, half_rotation, update, residual, error)
 
-    def factorise(self, trial: Trial) -> Factor | mumps.Factors | None:
+    def factorise(self, trial: Trial) -> Factor | None:
         """The residual's derivative, nearly. None if that is singular."""
         system, moduli = self.system, self._tangent(trial)
         coordinates = self._coordinates + self.is_exact * system.at_dofs(trial.unknowns)
         if not system.body.total(int(not self.law.symmetric)):
             stress = trial.update.stress
-            tangent = Tangent(system, coordinates, moduli, stress, self._chi, self._springs)
+            tangent = new_tangent(system, coordinates, moduli, stress, self._chi, self._springs)
             # An iterate may lie past a crossing that the solution does not.
             factor = tangent.factorise() if self.is_exact else None
             self.indefinite_iterates += self.is_exact and not factor
             return factor or tangent.factorise(0)
         system.body.move_to(coordinates)
         moduli = self._chi[:, None] * by_cell(moduli, len(self._chi))
-        return mumps.factorise(assemble(system, moduli, self._springs))
+        matrix = assemble(system, moduli, self._springs)
+        add_terms(matrix, system, coordinates)
+        return mumps.factorise(matrix)
 
     def accept(self, trial: Trial) -> State:
         """Turns the stress out of the midpoint frame, and advances the mesh."""

@@ -7,19 +7,17 @@ far, and each is sought as the largest of a definite problem, so none can be pas
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
-from buildability.linalg.factor import Factor
-from buildability.linalg.fenics import PETSc, SLEPc
+from buildability.linalg.lanczos import Lanczos
 from buildability.material.interface import Backend
 from buildability.mechanics.increment import stiffness_shares
 from buildability.mechanics.state import State
 from buildability.mechanics.system import PrintedSystem
-from buildability.mechanics.tangent import Tangent
+from buildability.mechanics.tangent import Factor, Tangent, new_tangent
 
 # The load factor of a print that no multiple of its stress would buckle.
 _OUT_OF_REACH = 1e12
@@ -40,7 +38,8 @@ def tangent_of(system: PrintedSystem, law: Backend, state: State) -> Tangent:
     if not law.behaviour.symmetric:
         # Hill's condition, a lower bound for an unsymmetric tangent.
         moduli = (moduli + moduli.swapaxes(2, 3)) / 2
-    return Tangent(
+    system.at_stage(state.moment.time, state.laid)
+    return new_tangent(
         system,
         system.body.coordinates(state.displacement),
         moduli,
@@ -69,12 +68,12 @@ class Check:
         self, progress: float, tolerance: float, guess: Floats | None = None, thorough: bool = False
     ) -> Stability:
         """`guess` is an earlier mode. `thorough` adds μ₁(K_M), and λ exact past the crossing."""
-        search, system = self._search, self._search.system
+        search = self._search
         search.begin(tolerance, guess)
         if factor := self.factor:
             load_factor = 1 + search.reserve(factor)
         eigenvalue = search.smallest(factor)
-        mode = system.to_nodes(search.vector)
+        mode = self._shape(search.vector, progress)
         if not self.stable:
             # Just past the crossing both problems share their mode, and this spares a factor.
             work = search.work()
@@ -86,19 +85,24 @@ class Check:
                 load_factor = min(search.reserve(unloaded), 1.0) if unloaded else 0.0
             material_eigenvalue = search.smallest(unloaded, share=0)
 
-        mode = system.body.activation.carry(mode, progress)
-        mode /= np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
         return Stability(self.stable, eigenvalue, load_factor, material_eigenvalue, mode)
 
+    def modes(self, progress: float, count: int) -> list[tuple[float, Floats]]:
+        """The lowest load factors of a stable state, each with its mode. There may be fewer."""
+        search, factor = self._search, self.factor
+        assert factor
+        # So tight that the two modes of a ring's pair both appear.
+        search.begin(PRECISE**2, None)
+        values, vectors = search.lanczos(count).against(
+            factor, search.tangent.softening, search.system.noise
+        )
+        found = zip(values.tolist(), vectors)
+        return [(1 + 1 / v, self._shape(x, progress)) for v, x in found if v > 1 / _OUT_OF_REACH]
 
-@dataclass(frozen=True)
-class _Operator:
-    """A function of arrays, as PETSc calls a matrix."""
-
-    apply: Callable[[Floats], Floats]
-
-    def mult(self, _: Any, vector: Any, image: Any) -> None:
-        image.array[:] = self.apply(vector.array_r)
+    def _shape(self, vector: Floats, progress: float) -> Floats:
+        system = self._search.system
+        mode = system.body.activation.carry(system.to_nodes(vector), progress)
+        return mode / np.linalg.norm(mode, axis=1).max() * np.sign(mode.flat[np.abs(mode).argmax()])
 
 
 class _Search:
@@ -123,16 +127,13 @@ class _Search:
 
     def reserve(self, factor: Factor) -> float:
         """By how many times -K_G the factored matrix is from singular."""
-        softening = self.tangent.softening
-        if not self.system.norm(start := softening(self._start())):
+        if not self.system.norm(self.tangent.softening(start := self._start())):
             return _OUT_OF_REACH
-        largest, vector = self._largest(
-            lambda x: factor.forward(softening(factor.backward(x))), factor.forward(start)
-        )
+        (largest,), (vector,) = self.lanczos().against(factor, self.tangent.softening, start)
         if largest < 1 / _OUT_OF_REACH:
             return _OUT_OF_REACH
-        self.vector = factor.backward(vector)
-        return 1 / largest
+        self.vector = vector
+        return float(1 / largest)
 
     def smallest(self, factor: Factor | None, share: float = 1.0) -> float:
         """That eigenvalue of K_M + share K_G, given its factor if it is definite."""
@@ -163,8 +164,8 @@ class _Search:
         return self.system.dot(self.vector, self.tangent.softening(self.vector)) / size
 
     def _smallest(self, factor: Factor) -> float:
-        largest, self.vector = self._largest(factor.solve, self._start())
-        return 1 / largest
+        (largest,), (self.vector,) = self.lanczos().largest(factor.solve, self._start())
+        return float(1 / largest)
 
     def _start(self) -> Floats:
         """The last mode alone could be an eigenvector still, and no longer the lowest."""
@@ -172,24 +173,7 @@ class _Search:
         noise, last = (v / (self.system.norm(v) or 1) for v in (self._smooth_noise, self.vector))
         return last + 0.3 * noise
 
-    def _largest(self, apply: Callable[[Floats], Floats], start: Floats) -> tuple[float, Floats]:
-        """The largest eigenvalue of a symmetric operator, and its vector."""
+    def lanczos(self, count: int = 1) -> Lanczos:
         self._poll()
-        comm, sizes = self.system.body.comm, ((self.system.size, None),) * 2
-        matrix = PETSc.Mat().createPython(sizes, _Operator(apply), comm=comm)
-        solver, vector = SLEPc.EPS().create(comm), matrix.createVecRight()
-        solver.setOperators(matrix)
-        solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
-        solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-        solver.setDimensions(1, min(5 if self.tolerance > PRECISE else 8, matrix.getSize()[0]))
-        solver.setTolerances(self.tolerance, 1000)
-        vector.array[:] = start if self.system.norm(start) else self.system.noise
-        solver.setInitialSpace(vector)
-        try:
-            solver.solve()
-            if solver.getConverged() < 1:
-                raise AnalysisError("the eigenvalue search did not converge")
-            return float(solver.getEigenpair(0, vector).real), vector.array.copy()
-        finally:
-            for made in (solver, vector, matrix):
-                made.destroy()
+        basis = 5 if self.tolerance > PRECISE else 8
+        return Lanczos(self.system.body.comm, self.tolerance, basis, count)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from buildability.arrays import Floats
+from buildability.arrays import Floats, Integers
 from buildability.case.materials import GRAVITY
 from buildability.linalg.factor import Elimination
-from buildability.linalg.fenics import dolfinx
+from buildability.linalg.fenics import PETSc, dolfinx
 from buildability.mechanics.body import Body
 from buildability.mechanics.springs import Springs
 
@@ -27,6 +27,7 @@ class PrintedSystem:
         # Among this rank's cells, which are in order of birth.
         self.rows = slice(int(np.searchsorted(body.mesh.first_layer[body.cells], layer)))
         self.cells, self.cell_dofs = body.cells[self.rows], body.cell_dofs[self.rows]
+        self.local_cells, self._layer = body.local_cells[self.rows], layer
 
         self.is_free = body.activation.printed_nodes(layer) & ~body.activation.on_bed
         self._owned = np.flatnonzero(self.is_free[body.dof_nodes[: body.index_map.size_local]])
@@ -42,7 +43,7 @@ class PrintedSystem:
 
     def form(self, kernel: int | None, rank: int) -> Any:
         body = self.body
-        integral = (0, kernel, body.local_cells[self.rows], np.empty(0, np.int8))
+        integral = (0, kernel, self.local_cells, np.empty(0, np.int8))
         return dolfinx.fem.form_cpp_class(np.float64)(
             [body.space._cpp_object] * rank,
             {CELL: [integral]},
@@ -82,6 +83,9 @@ class PrintedSystem:
 
     def residual(self, stress_and_weight: Floats) -> Floats:
         """∫ σ : ε(v) + ρg v_z, from the stress at each point and then the unit weight."""
+        if self.body.weak_form:
+            chi, (stress, weight) = np.ones(len(self.cells)), np.hsplit(stress_and_weight, [-1])
+            return self._vector(self.filled("residual", chi=chi, stress=stress, weight=weight))
         self._work.array[:] = 0
         dolfinx.cpp.fem.assemble_vector(
             self._work.array,
@@ -90,6 +94,47 @@ class PrintedSystem:
             {(CELL, 0): stress_and_weight},
         )
         return self._collected()
+
+    def filled(self, name: str, **values: Floats) -> Any:
+        """One of the UFL forms, whose functions then have these rows."""
+        assert self.body.weak_form
+        self.body.weak_form.fill(self.local_cells, **values)
+        return self._compiled[name]
+
+    def at_stage(self, time: float, laid: Floats) -> None:
+        if self.body.terms:
+            self.body.terms.set_stage(time, laid)
+
+    def terms_forces(self, coordinates: Floats) -> Floats | float:
+        """Of a script's terms, with the nodes at these coordinates."""
+        if not (terms := self.body.terms):
+            return 0.0
+        terms.move_to(coordinates)
+        forces = list(map(self._vector, self.compiled_terms[0]))
+        for name, each in zip(terms.names, forces):
+            terms.refuse_unless_finite(f"the term {name}", self.dot(each, each))
+        return np.sum(forces, axis=0)
+
+    @cached_property
+    def compiled_terms(self) -> tuple[list[Any], Any]:
+        assert self.body.terms
+        return self.body.terms.over(self._layer, self.local_cells)
+
+    @cached_property
+    def _compiled(self) -> dict[str, Any]:
+        assert self.body.weak_form
+        return self.body.weak_form.over(self.local_cells)
+
+    def _vector(self, form: Any) -> Floats:
+        self._work.array[:] = 0
+        dolfinx.fem.assemble_vector(self._work.array, form)
+        return self._collected()
+
+    @cached_property
+    def numbers(self) -> Integers:
+        """Each node's block row among all ranks. PETSc drops the entries of those with -1."""
+        own = (self.body.comm.exscan(len(self.nodes)) or 0) + np.arange(len(self.nodes))
+        return self.to_nodes(np.repeat(own + 1.0, 3))[:, 0].astype(PETSc.IntType) - 1
 
     def assembled(self, of_cells: Floats) -> Floats:
         """The sum of the cells' vectors."""

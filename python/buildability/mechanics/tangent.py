@@ -6,15 +6,22 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.errors import AnalysisError
+from buildability.linalg import factor as threaded
+from buildability.linalg import mumps
 from buildability.linalg.cholesky import Terms
-from buildability.linalg.factor import Factor
+from buildability.linalg.fenics import PETSc
+from buildability.mechanics.assembly import add_terms, assemble, assemble_geometric
 from buildability.mechanics.system import PrintedSystem
+
+type Factor = threaded.Factor | mumps.Factors
 
 # A hundred roundings. The most slender print that stands has a thousand times more.
 _ROUNDING = 100 * np.finfo(float).eps
 
 
 class Tangent:
+    """By the compiled kernels, and the threaded Cholesky factorisation."""
+
     def __init__(
         self,
         system: PrintedSystem,
@@ -85,3 +92,42 @@ class Tangent:
         system = self.system
         stress = self._chi[:, None, None] * self._stress.reshape(-1, system.body.element.points, 6)
         return system.body.element.geometric_stiffness(self._coordinates, system.cell_dofs, stress)
+
+
+class AssembledTangent(Tangent):
+    """From the UFL forms, as PETSc matrices that MUMPS factorises. K_M has a script's terms."""
+
+    def __init__(self, system: PrintedSystem, *values: Floats) -> None:
+        super().__init__(system, *values)
+        body = system.body
+        PETSc.garbage_cleanup(body.comm)
+        body.move_to(self._coordinates)
+        moduli = self._chi[:, None] * self._moduli.reshape(-1, 36 * body.element.points)
+        self._material = assemble(system, moduli, self._springs, "sbaij")
+        self._stressed = assemble_geometric(system, self._chi, self._stress, like=self._material)
+        add_terms(self._material, system, self._coordinates)
+
+    def factorise(self, share: float = 1.0, shift: float = 0.0) -> Factor | None:
+        matrix = self._material.copy()
+        # Across ranks, PETSc's sum for equal patterns of symmetric blocks leaves entries out.
+        patterns, is_split = PETSc.Mat.Structure, self.system.body.comm.size > 1
+        pattern = patterns.SUBSET_NONZERO_PATTERN if is_split else patterns.SAME_NONZERO_PATTERN
+        matrix.axpy(share, self._stressed, pattern)
+        if shift:
+            matrix.shift(shift)
+        return mumps.factorise(matrix)
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return np.abs(self._material.getDiagonal().array)
+
+    def softening(self, unknowns: Floats) -> Floats:
+        vector, image = self._stressed.createVecs()
+        vector.array[:] = unknowns
+        self._stressed.mult(vector, image)
+        return -image.array
+
+
+def new_tangent(system: PrintedSystem, *values: Floats) -> Tangent:
+    """With the arguments of `Tangent`."""
+    return (AssembledTangent if system.body.weak_form else Tangent)(system, *values)

@@ -13,7 +13,7 @@ from buildability.report.run_page import run_page
 from buildability.report.study_page import study_page
 from buildability.results import storage
 from buildability.results.calibration import Calibration, write_calibration
-from buildability.results.paraview import FRAME_FILES, write_series
+from buildability.results.paraview import GRID_FILES, MODES_FILE, write_modes, write_series
 from buildability.results.result import Result
 from buildability.results.study import Study, read_study, write_study
 
@@ -26,7 +26,7 @@ def save(result: Result | Study | Calibration, folder: str | PathLike[str]) -> N
     output = OutputFolder(folder)
     output.claim([])
     failures: list[str] = []
-    with output.writing(replacing=FRAME_FILES if isinstance(result, Result) else None) as staging:
+    with output.writing(replacing=GRID_FILES if isinstance(result, Result) else None) as staging:
         if isinstance(result, Calibration):
             write_calibration(result, staging)
         elif isinstance(result, Result):
@@ -72,6 +72,9 @@ def _views(result: Result | Study | Calibration) -> dict[str, Callable[[Path], o
     }
     if isinstance(result, Study):
         return views | {"study.png": plot}
+    if result.modes:
+        modes = result._mesh, result.modes[0]["layer"], result._mode_shapes
+        views[MODES_FILE] = lambda path: write_modes(path, *modes)
     return views | {"print.pvd": lambda path: write_series(path, result._mesh, result._frames)}
 
 

@@ -34,6 +34,7 @@ class Checkpoint:
     progress: Progress  # its state covers all printed cells, in mesh order
     frames: list[Frame]
     meshes: dict[str, Any] | None = None  # which mesh this is, and what those before it gave
+    terms: str | None = None  # the digest of a script's terms
 
 
 def fingerprint(case: Case) -> dict[str, Any]:
@@ -71,6 +72,7 @@ def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoin
         "reach": progress.reach,
         "swaying": progress.swaying,
         "ladder": checkpoint.meshes,
+        "terms": checkpoint.terms,
         "format": FORMAT,
     }
     arrays = archive.flatten("state", progress.state)
@@ -103,7 +105,8 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
             tuple(header.get("reach", Progress.reach)),
             tuple(header.get("swaying", ())),
         )
-        return Checkpoint(mesh, progress, archive.read_frames(header, arrays), header.get("ladder"))
+        frames = archive.read_frames(header, arrays)
+        return Checkpoint(mesh, progress, frames, header.get("ladder"), header.get("terms"))
 
 
 def _later_state(mesh: PrintMesh, arrays: archive.Entries) -> dict[str, Any]:

@@ -78,6 +78,8 @@ class Result:
     assumptions: tuple[str, ...] = ()  # the mix's
     still_flowing: bool = False  # the failure is what the creep at the end would lead to
     behaviour: str | None = None  # the file of the law, if MGIS ran it
+    modes: list[dict[str, float]] | None = None  # the lowest load factors, and their layer
+    _mode_shapes: Any = field(default=None, repr=False, compare=False)  # (modes, nodes, 3)
 
     @property
     def stands(self) -> bool:

@@ -27,7 +27,8 @@ def write_result(result: Result, folder: Path) -> None:
         "inputs": result.inputs,
         "history": [asdict(step) for step in result.history],
     }
-    archive.write_archive(folder / ARCHIVE, header, result._mesh, result._frames)
+    modes = {"modes": result._mode_shapes} if result.modes else {}
+    archive.write_archive(folder / ARCHIVE, header, result._mesh, result._frames, **modes)
     write_text(folder / "summary.json", json.dumps(result.summary(), indent=2) + "\n")
     columns = [column.name for column in fields(Step)]
     write_text(folder / "history.csv", csv_text(columns, map(astuple, result.history)))
@@ -55,6 +56,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
             history=tuple(Step(**step) for step in header["history"]),
             _mesh=archive.read_mesh(header, arrays),
             _frames=tuple(archive.read_frames(header, arrays)),
+            _mode_shapes=arrays.get("modes"),
         )
 
 

@@ -34,6 +34,11 @@ class Stepper:
     def control(self, last: Progress) -> FixedIncrements:
         return self.along_the_path if int(last.state.layer) in last.swaying else self.usual
 
+    def may_go_back(self, last: Progress) -> bool:
+        """Whether this lies within a layer that could still turn out to be lopsided."""
+        is_at_once = isinstance(self.control(last).timeline, LayerByLayer)
+        return is_at_once and not last.state.layer.is_integer()
+
     def run(self, last: Progress) -> Generator[Progress]:
         """Yields each accepted increment. Raises NoEquilibrium when even the shortest fails."""
         whole = last

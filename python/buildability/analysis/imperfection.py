@@ -1,0 +1,22 @@
+"""Gives a mesh the shape of one of its own buckling modes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from buildability.case.load import Case
+from buildability.errors import InputError
+from buildability.geometry.mesh import PrintMesh
+from buildability.results.result import Result
+
+
+def with_imperfection(case: Case, mesh: PrintMesh, solve: Callable[[Case], Result]) -> PrintMesh:
+    """`solve` runs a case on this mesh as it is. Without `mesh.imperfection_mode`, nothing runs."""
+    if not (number := case.mesh.imperfection_mode):
+        return mesh
+    result = solve(case.with_changes({"solver.modes": number}))
+    if len(result.modes or ()) < number:
+        raise InputError(
+            f"{case.path}: mesh.imperfection_mode: no mode {number} was found while the print stood"
+        )
+    offsets = case.mesh.imperfection * mesh.bead_width * result._mode_shapes[number - 1]
+    return replace(mesh, nodes=mesh.nodes + offsets)
