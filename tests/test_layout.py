@@ -20,6 +20,7 @@ ORDER = [
     "export",
     "planning",
     "run",
+    "stepwise",
     "cli",
 ]
 PACKAGE = ROOT / "python" / "buildability"

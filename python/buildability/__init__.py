@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from buildability.results.storage import load_result
     from buildability.results.study import Study
     from buildability.run import simulate
+    from buildability.stepwise import steps
     from buildability.studies.limits import limit
     from buildability.studies.scattering import scatter
     from buildability.studies.sweeps import sweep
@@ -38,6 +39,7 @@ __all__ = [
     "save",
     "scatter",
     "simulate",
+    "steps",
     "sweep",
 ]
 
@@ -48,6 +50,7 @@ _HOMES = {
     "Result": "results.result",
     "load_result": "results.storage",
     "simulate": "run",
+    "steps": "stepwise",
     "save": "report.saving",
     "Calibration": "results.calibration",
     "calibrate": "calibration.calibrate",
