@@ -83,3 +83,9 @@ def test_nor_does_it_whatever_its_increments(width, height, refinement):
     papers = simulate(case.with_changes({"mesh.refinement": 1, "solver.steps_per_layer": 6}))
     # The paper's steps are the softer for their length.
     assert 1 < simulate(case).critical_layer / papers.critical_layer < 1.05
+
+
+def test_a_box_whose_walls_carry_on_after_buckling_has_still_failed():
+    """Its corners hold it up for a layer more, while its walls bow by most of a bead's width."""
+    result = simulate(quick("validation/rectangle", {"mesh.refinement": 1}))
+    assert result.outcome == "unstable" and result.history[-1].sideways < 0.25 * 0.0435

@@ -30,6 +30,8 @@ class Stepper:
     recorder: Recorder
     usual: FixedIncrements
     along_the_path: FixedIncrements
+    # The start and end of the last increment that was halved for having crossed a bifurcation.
+    _crossed: tuple[Progress, Moment] | None = None
 
     def control(self, last: Progress) -> FixedIncrements:
         return self.along_the_path if int(last.state.layer) in last.swaying else self.usual
@@ -41,7 +43,7 @@ class Stepper:
 
     def run(self, last: Progress) -> Generator[Progress]:
         """Yields each accepted increment. Raises NoEquilibrium when even the shortest fails."""
-        whole = last
+        whole, self._crossed = last, None
         try:
             while event := self.control(last).timeline.event_after(last.state.moment):
                 whole = last if last.state.layer.is_integer() else whole
@@ -65,6 +67,8 @@ class Stepper:
                     error = max(error, control.error_of_growth(reached.history))
                     if error <= 1 and (may_fail or event.is_wait or not fails(reached)):
                         return control.with_reach(reached, last, growth, error)
+                elif start.layer < goal.layer <= int(start.layer) + 1 and not self.model.law.creeps:
+                    self._crossed = last, goal
             goal, growth = shorter, 1.0
         try:
             solution, check, _ = self._increment(last, goal, is_shortest=True)
@@ -110,9 +114,16 @@ class Stepper:
 
     def _recorded(self, last: Progress, solution: Solution, check: Check) -> Progress:
         reached, layer = self.recorder.recorded(last, solution, check), solution.state.layer
+        if self.recorder.has_failed(reached):
+            return reached
+        if self._crossed and layer >= self._crossed[1].layer:
+            # The shorter increments have bent round it, but the print has buckled all the same.
+            fallen, crossing, _ = self._increment(*self._crossed)
+            if not crossing.stable:
+                return self.recorder.recorded(self._crossed[0], fallen, crossing)
+            self._crossed = None
         is_at_once = isinstance(self.control(last).timeline, LayerByLayer)
         completes = layer > last.state.layer and layer.is_integer()
-        stands = is_at_once and completes and not self.recorder.has_failed(reached)
-        if stands and self.model.sway(check, int(layer) - 1) > USUAL_LEAN:
+        if is_at_once and completes and self.model.sway(check, int(layer) - 1) > USUAL_LEAN:
             raise TooLong if layer > last.state.layer + 1 else Lopsided
         return reached
