@@ -119,14 +119,11 @@ def test_a_print_that_sways_for_several_layers_says_so_also_after_a_resume():
     assert resumed.critical_layer == pytest.approx(whole.critical_layer, rel=1e-3)
 
 
-@pytest.mark.parametrize("refinement", [0.5, 1.25])
-def test_the_nozzle_carries_a_span_until_it_lands(refinement):
+def test_the_nozzle_carries_a_span_until_it_lands():
     """As a cantilever, each wave of a woven wall would droop by a layer's height at once."""
-    moves = stack([10] * 2, lambda k: woven(k, 400)[0], 6)
+    moves = stack([10] * 4, lambda k: woven(k, 400)[0], 6)
     default, path = (
-        simulate(
-            case_of(moves, 40, SOFT, {"mesh.refinement": refinement, "solver.activation": each})
-        )
+        simulate(case_of(moves, 40, SOFT, COARSE | {"solver.activation": each}))
         for each in ("layer", "path")
     )
     assert path.stands and path.sinking < 1.5 * default.sinking

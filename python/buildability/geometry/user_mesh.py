@@ -29,22 +29,16 @@ class UserMesher:
         source = case.geometry
         assert isinstance(source, MeshFile)
         self._case, read = case, read_mesh_file(source.file)
-        if read.nodes.shape[1] != 3 or not 0 <= read.cells.min() <= read.cells.max() < len(
-            read.nodes
-        ):
-            raise InputError(
-                f"{source.file}: the mesh is damaged: its cells and nodes do not match"
-            )
+        is_numbered = 0 <= read.cells.min() <= read.cells.max() < len(read.nodes)
+        if read.nodes.shape[1] != 3 or not is_numbered:
+            raise InputError(f"{source.file}: the mesh is damaged: its cells do not fit its nodes")
         Resolution.of(case).check_size(len(read.cells))
         order = np.argsort(hexahedron_order(read.cells.shape[1]))
         self._cells = Cells(source.file, read.nodes * (source.unit or 1), read.cells[:, order])
         self._check_unit()
         births = self._births(source, read.values)
-        self._layers = (
-            self._layers_of(births)
-            if not case.printing.layer_time
-            else (np.unique(births, return_inverse=True)[1])
-        )
+        by_tags = np.unique(births, return_inverse=True)[1]
+        self._layers = by_tags if case.printing.layer_time else self._layers_of(births)
         self._cells.refuse_unsupported(self._layers)
         self._schedule, self._route = self._timing(births)
         self._schedule = schedule or self._schedule

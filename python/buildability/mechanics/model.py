@@ -60,9 +60,12 @@ class Model:
         body, system, factor = self.body, self.system(layer + 1), check.factor
         assert factor
         mesh, cells = body.mesh, system.cells
-        is_laid = layer < mesh.first_layer[cells] + mesh.layer_count[cells]
-        is_early = body.passes(layer, system.rows) < layer + 0.5
-        shares = is_laid * (is_early @ body.element.weights - 0.5) / mesh.layer_count[cells]
+        top = np.flatnonzero(layer < mesh.first_layer[cells] + mesh.layer_count[cells])
+        passed, shares = body.passes(layer, top), np.zeros(len(cells))
+        # A span lands whole, so its own sag says nothing of the order.
+        is_held = (body.released_at(layer, top) == passed).all(axis=1)
+        shares[top] = is_held * ((passed < layer + 0.5) @ body.element.weights - 0.5)
+        shares /= mesh.layer_count[cells]
         moved = factor.solve(system.residual(system.loads(self.density * shares)))
         sideways = np.hypot(*moved.reshape(-1, 3).T[:2])
         return body.largest(sideways / body.bead_widths[system.nodes])
