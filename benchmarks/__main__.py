@@ -17,6 +17,7 @@ BENCHMARKS = {
     "plain": cylinder.plain_scheme,
     "elements": cylinder.elements,
     "reading": scale.reading,
+    "slicing": scale.slicing,
     "ranks": scale.ranks,
     "ufl": scale.through_ufl,
     "growth": scale.growth,

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cylinder import write_calculix_deck
 from benchmarks.prints import FAILING_HOUSE, PRINTS, larger_house
+from benchmarks.targets import yardstick
 from benchmarks.timing import BUILDABILITY, CASES, ROOT, Timing, run, timed
 
 _LINE_BY_LINE = "34e1ea2"  # the release that read each line of G-code by itself
@@ -66,6 +68,23 @@ def through_ufl(folder: Path) -> None:
             f"{second / first - 1:+.2%} (target 0.5 %); {default.verdict}",
             flush=True,
         )
+
+
+def slicing(folder: Path) -> None:
+    import trimesh
+
+    heights, angles = np.linspace(0, 1000, 1001), 500
+    profile = np.c_[np.r_[0, 300 + 40 * np.sin(heights / 150), 0], np.r_[0, heights, 1000]]
+    (model := trimesh.creation.revolve(profile, sections=angles)).export(folder / "vase.stl")
+    bead = "bead_width=40 mm", "layer_height=10 mm", "speed=100 mm/s"
+    settings = [word for each in bead for word in ("--set", f"printing.{each}")]
+    found = timed([*BUILDABILITY, "inspect", "vase.stl", *settings, "--json"], folder)
+    write_calculix_deck(folder)
+    print(
+        f"{len(model.faces):,} faces are sliced and meshed in "
+        f"{found.seconds / yardstick(folder):.2f} yardsticks (target 1), {found.seconds:.1f} s and "
+        f"{found.gigabytes:.2f} GB"
+    )
 
 
 def reading(folder: Path) -> None:

@@ -24,12 +24,12 @@ _TARGETS = {"house": 0.7, "truss-wall": 1, "dome": 0.5}
 def in_yardsticks(folder: Path) -> None:
     write_calculix_deck(folder)
     run(CASES / "cylinder-von-mises.toml", folder, "printing.layers=2")  # warms the caches
-    yardsticks = [_yardstick(folder)]
+    yardsticks = [yardstick(folder)]
     rows = []
     for row in _work(folder):
         rows.append(row)
         print(f"{row[0]} took {row[1].seconds:.0f} s", file=sys.stderr)
-    yardsticks.append(_yardstick(folder))
+    yardsticks.append(yardstick(folder))
     print(f"A yardstick is {min(yardsticks):.1f} s, the less of {max(yardsticks):.1f} s and that")
     for name, timing, target, verdict in rows:
         print(
@@ -38,7 +38,7 @@ def in_yardsticks(folder: Path) -> None:
         )
 
 
-def _yardstick(folder: Path) -> float:
+def yardstick(folder: Path) -> float:
     return timed(["ccx", "model"], folder, {"OMP_NUM_THREADS": "2"}).seconds
 
 

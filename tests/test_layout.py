@@ -7,6 +7,7 @@ ORDER = [
     "material",
     "case",
     "toolpath",
+    "slicing",
     "geometry",
     "linalg",
     "mechanics",

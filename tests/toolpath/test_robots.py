@@ -172,10 +172,10 @@ def test_compas_slicers_nested_points_with_waits():
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("part.stl", b"solid a\n facet normal 0 0 1\n", "an STL mesh, .* Slice it"),
+        ("part.txt", b"solid a\n facet normal 0 0 1\n", "an STL mesh, .* suffix"),
         ("part", bytes(80) + struct.pack("<I", 2) + bytes(100), "an STL mesh"),
         ("part.txt", b"ISO-10303-21;\nHEADER;", "a STEP"),
-        ("part.3mf", b"PK\x03\x04", "a 3MF"),
+        ("part.amf", b"PK\x03\x04", "AMF model, .* Export it as STL"),
         ("part.ls", b"/PROG A\n", "a FANUC program, .* Export G-code"),
         ("part.json", b'{"vertex": {"0": {"x": 1}}}', "only compas_slicer's print points"),
     ],

@@ -13,14 +13,14 @@ from buildability.arrays import runs
 from buildability.case.document import with_changes
 from buildability.case.fields import Refusal
 from buildability.case.load import blaming, load_toolpath_settings, toolpath_document, validate
-from buildability.case.sections import Printing, ToolpathFile
+from buildability.case.sections import BeadFile, Printing
 from buildability.errors import InputError
 from buildability.geometry.build import build_mesh
 from buildability.results.statement import spoken_bonds
+from buildability.slicing.sources import moves_of
 from buildability.toolpath.bonds import find_bonds
 from buildability.toolpath.moves import Moves, spoken_length
 from buildability.toolpath.parts import find_parts
-from buildability.toolpath.reading import read_moves
 from buildability.toolpath.toolpath import Toolpath, understand
 
 if TYPE_CHECKING:
@@ -137,8 +137,8 @@ def inspect_file(path: Path, changes: Mapping[str, Any]) -> Inspection:
     return inspection
 
 
-def inspect_toolpath(source: ToolpathFile, printing: Printing) -> Inspection:
-    moves = read_moves(source, assume_mm=True)
+def inspect_toolpath(source: BeadFile, printing: Printing) -> Inspection:
+    moves = moves_of(source, printing, assume_mm=True)
     toolpath = understand(moves, printing)
     warnings, parts = list(toolpath.moves.warnings), None
     try:

@@ -9,7 +9,7 @@ from typing import Any
 from buildability.analysis.meshes import COARSE, leaves_the_choice
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
-from buildability.case.sections import MeshFile, ToolpathFile
+from buildability.case.sections import BeadFile, MeshFile
 from buildability.errors import InputError
 from buildability.geometry.build import mesher_for
 from buildability.results.result import Result
@@ -77,7 +77,7 @@ def _trial(
     layer = layers if stood else int(outcome)
     if layer > layers:
         raise InputError(f"--trial {name}={outcome}: that print has only {layers} layers")
-    has_file = isinstance(case.geometry, ToolpathFile | MeshFile)
+    has_file = isinstance(case.geometry, BeadFile | MeshFile)
     room = min(2 * layer + 2, layers) if has_file else 2 * layer + 2
     # The imperfection is a lean at the planned top.
     lean = min(max(case.mesh.imperfection * room / layers, -10), 10)

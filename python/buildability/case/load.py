@@ -22,9 +22,12 @@ from buildability.case.document import (
 from buildability.case.fields import Refusal, Section, plain_word
 from buildability.case.materials import LAWS, Material, UserLaw
 from buildability.case.sections import (
+    MODEL_SUFFIXES,
+    BeadFile,
     Cylinder,
     MeshFile,
     MeshSettings,
+    ModelFile,
     Printing,
     Rectangle,
     Shape,
@@ -40,6 +43,7 @@ _SHAPES = {
     "rectangle": Rectangle,
     "toolpath": ToolpathFile,
     "mesh": MeshFile,
+    "model": ModelFile,
 }
 
 # A section is one model, or a key that chooses among several.
@@ -57,7 +61,7 @@ class Case:
     """A checked print, in SI units. Get one from `load_case`."""
 
     title: str
-    geometry: Shape | ToolpathFile | MeshFile
+    geometry: Shape | BeadFile | MeshFile
     printing: Printing
     material: Material
     mesh: MeshSettings
@@ -82,7 +86,7 @@ def load_case(
     """Reads and checks a case file, with `changes` as for `Case.with_changes`.
 
     `mix`, a file or the name of a published one, replaces its [material]. With that, `path` may be
-    a printer's file itself, whose beads are then taken to be rounded.
+    a printer's file or a model itself, whose beads are then taken to be rounded.
 
     Raises InputError, which names the file, the key and the cause.
     """
@@ -101,14 +105,15 @@ def read_case_document(path: Path, has_mix: bool = False) -> Document:
     if has_mix:
         return _naming(path) | {"printing": {"bead_shape": "rounded"}}
     raise InputError(
-        f"{path}: this is no case file. To run a toolpath, add --mix with the material.toml that "
-        f"`buildability calibrate` makes of your lab data, or with a published mix: "
-        f"{', '.join(published_mixes())}"
+        f"{path}: this is no case file. To run a toolpath or a model, add --mix with the "
+        "material.toml that `buildability calibrate` makes of your lab data, or with a published "
+        f"mix: {', '.join(published_mixes())}"
     )
 
 
 def _naming(toolpath: Path) -> Document:
-    return {"geometry": {"shape": "toolpath", "file": str(toolpath.absolute())}}
+    shape = "model" if toolpath.suffix.lower() in MODEL_SUFFIXES else "toolpath"
+    return {"geometry": {"shape": shape, "file": str(toolpath.absolute())}}
 
 
 def toolpath_document(path: Path, changes: Mapping[str, Any]) -> Document:
@@ -117,7 +122,7 @@ def toolpath_document(path: Path, changes: Mapping[str, Any]) -> Document:
     return with_changes(read_document(path) if is_case else _naming(path), changes)
 
 
-def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[ToolpathFile, Printing]:
+def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[BeadFile, Printing]:
     """How to read a toolpath, from a case that names it or from the bare file."""
     document = toolpath_document(path, changes)
     faults: list[str] = []
@@ -125,8 +130,8 @@ def load_toolpath_settings(path: Path, changes: Mapping[str, Any]) -> tuple[Tool
         _section(name, document.get(name, {}), path, faults) for name in ("geometry", "printing")
     )
     faults += _unknown_sections(document)
-    if not faults and not isinstance(geometry, ToolpathFile):
-        faults.append("geometry.shape: only a toolpath can be inspected")
+    if not faults and not isinstance(geometry, BeadFile):
+        faults.append("geometry.shape: only a toolpath or a model can be inspected")
     _refuse(path, faults)
     return geometry, printing
 
@@ -287,7 +292,9 @@ def _check_together(case: Case) -> None:
         raise Refusal("solver.backend", 'law = "mfront" runs only through MGIS')
     case.material.check_ageing(0.0)
     _check_units(case)
-    if isinstance(geometry, ToolpathFile):
+    if isinstance(geometry, ModelFile):
+        printing.check_for_slicing()
+    if isinstance(geometry, BeadFile):
         # The rest waits for the file, which says how long the print lasts.
         return
     if isinstance(geometry, MeshFile):

@@ -24,6 +24,7 @@ from buildability.files import units
 
 # In bead widths at the top: enough to break a print's symmetry.
 LEAST_LEAN = 1e-3
+MODEL_SUFFIXES = (".stl", ".obj", ".3mf")
 _MODULES = (".src",), (".mod", ".modx", ".prg", ".sys")
 
 
@@ -118,6 +119,18 @@ class ToolpathFile(Geometry):
         return data_list_of(self.file)
 
 
+class ModelFile(Geometry):
+    shape: Literal["model"]
+    file: File
+    unit: Annotated[float, _unit_of(units.LENGTH)] | None = None
+    perimeters: Annotated[Count, Field(le=50)] = 1
+    spans: Annotated[Literal["bridge", "lintel"], Word] = "bridge"
+
+
+# What gives beads.
+BeadFile = ToolpathFile | ModelFile
+
+
 class MeshFile(Geometry):
     shape: Literal["mesh"]
     file: File
@@ -153,6 +166,19 @@ class Printing(Section):
         if self.layer_time and self.speed:
             raise Refusal("speed", "give either speed or layer_time, not both")
         return self
+
+    def check_for_slicing(self) -> None:
+        examples = {"bead_width": "40 mm", "layer_height": "10 mm", "speed": "100 mm/s"}
+        if missing := [
+            key
+            for key in examples
+            if not (getattr(self, key) or (key == "speed" and self.layer_time))
+        ]:
+            settings = " ".join(f'--set printing.{key}="{examples[key]}"' for key in missing)
+            also = ". A layer_time will do for the speed" * ("speed" in missing)
+            raise Refusal(
+                f"printing.{missing[0]}", f"missing: to slice a model, give {settings}{also}"
+            )
 
     def time_for(self, path_length: float) -> float:
         """The time of a layer with this much path."""

@@ -69,7 +69,7 @@ def inspect(
     path: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="A printer's or a robot's file, or a case that names one."
+            metavar="FILE", help="A printer's or a robot's file, a model, or a case that names one."
         ),
     ],
     unit: Annotated[str | None, typer.Option(help="A point list's length unit.")] = None,

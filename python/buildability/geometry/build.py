@@ -10,7 +10,7 @@ import numpy as np
 
 from buildability.case.fields import Refusal
 from buildability.case.load import Case, blaming
-from buildability.case.sections import LEAST_LEAN, Cylinder, MeshFile, ToolpathFile
+from buildability.case.sections import LEAST_LEAN, BeadFile, Cylinder, MeshFile
 from buildability.geometry.mesh import PrintMesh
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.section import bead_section
@@ -43,13 +43,13 @@ def mesher_for(
             from buildability.geometry.user_mesh import UserMesher
 
             return UserMesher(case, schedule).mesh
-        if not isinstance(case.geometry, ToolpathFile):
+        if not isinstance(case.geometry, BeadFile):
             return partial(_mesh_built_in, case, schedule or steady_schedule(case))
         from buildability.geometry.meshing import ToolpathMesher
-        from buildability.toolpath.reading import read_moves
+        from buildability.slicing.sources import moves_of
         from buildability.toolpath.toolpath import understand
 
-        read = toolpath or understand(read_moves(case.geometry), case.printing)
+        read = toolpath or understand(moves_of(case.geometry, case.printing), case.printing)
         return ToolpathMesher(case, read, schedule).mesh
 
     def at(refinement: float) -> PrintMesh:
@@ -68,21 +68,19 @@ def as_timed(case: Case) -> tuple["Toolpath | None", Schedule]:
     """The case's toolpath, if it has one, and its schedule."""
     if isinstance(case.geometry, MeshFile):
         return None, build_mesh(case).schedule
-    if not isinstance(case.geometry, ToolpathFile):
+    if not isinstance(case.geometry, BeadFile):
         return None, steady_schedule(case)
-    from buildability.toolpath.reading import read_moves
+    from buildability.slicing.sources import moves_of
     from buildability.toolpath.toolpath import understand
 
-    toolpath = understand(read_moves(case.geometry), case.printing)
+    toolpath = understand(moves_of(case.geometry, case.printing), case.printing)
     return toolpath, toolpath.schedule(case.printing)
 
 
 def steady_schedule(case: Case) -> Schedule:
     """That of a built-in shape."""
     shape, printing = case.geometry, case.printing
-    assert (
-        printing.layers and printing.layer_height and not isinstance(shape, ToolpathFile | MeshFile)
-    )
+    assert printing.layers and printing.layer_height and not isinstance(shape, BeadFile | MeshFile)
     return Schedule.steady(
         printing.layers, printing.time_for(shape.path_length), printing.layer_height
     )
@@ -90,7 +88,7 @@ def steady_schedule(case: Case) -> Schedule:
 
 def _mesh_built_in(case: Case, schedule: Schedule, resolution: Resolution) -> PrintMesh:
     shape, printing = case.geometry, case.printing
-    assert not isinstance(shape, ToolpathFile | MeshFile)
+    assert not isinstance(shape, BeadFile | MeshFile)
     assert printing.layer_height and printing.bead_width
     if case.mesh.method == "voxel":
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")

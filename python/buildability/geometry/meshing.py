@@ -10,7 +10,7 @@ import shapely
 from buildability.arrays import Flags, Floats, Integers
 from buildability.case.fields import Refusal
 from buildability.case.load import Case, printed_mix
-from buildability.case.sections import ToolpathFile
+from buildability.case.sections import BeadFile
 from buildability.errors import InputError
 from buildability.geometry.islands import Sections
 from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, jacobians
@@ -38,7 +38,7 @@ class ToolpathMesher:
     """Holds what all meshes of one toolpath share, whatever their resolution."""
 
     def __init__(self, case: Case, toolpath: Toolpath, schedule: Schedule | None = None) -> None:
-        assert isinstance(case.geometry, ToolpathFile)
+        assert isinstance(case.geometry, BeadFile)
         if not toolpath.width_is_known:
             name = toolpath.moves.path.name
             raise Refusal(

@@ -95,7 +95,10 @@ class Job:
 
     @property
     def no_slowing(self) -> str:
-        if self.retimer or not (moves := self.toolpath and self.toolpath.moves):
+        moves = (
+            self.toolpath.moves if self.toolpath and self.case.geometry.shape != "model" else None
+        )
+        if self.retimer or not moves:
             return self.retimer.no_slowing if self.retimer else ""
         return "its flow does not follow its speed" * (
             not moves.is_metered or moves.has_least_speed

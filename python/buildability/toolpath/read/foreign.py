@@ -5,13 +5,16 @@ from pathlib import Path
 
 from buildability.errors import InputError
 
-_SLICE = "a shape, with no path or speed. Slice it, and give the file that goes to the printer"
+_SLICE = (
+    "which is not read. Export it as STL, OBJ or 3MF, or give the file that goes to the printer"
+)
+_MODEL = 'not a toolpath. Give it its usual suffix, and in a case set geometry.shape = "model"'
 _AS_POINTS = "which is not read. Export G-code from the same job, or its points as CSV"
 # By kind: the suffixes, how the content starts, and the advice.
 _FORMATS = {
-    "an STL mesh": (".stl", rb"\s*solid\b.*\s+facet", _SLICE),
-    "an OBJ or PLY mesh": (".obj .ply .off", rb"ply\s+format", _SLICE),
-    "a 3MF or AMF model": (".3mf .amf", None, _SLICE),
+    "an STL mesh": (".stl", rb"\s*solid\b.*\s+facet", _MODEL),
+    "an OBJ or 3MF model": (".obj .3mf", None, _MODEL),
+    "a PLY or AMF model": (".ply .off .amf", rb"ply\s+format", _SLICE),
     "a STEP, IGES or IFC model": (".step .stp .iges .igs .ifc", rb"\s*ISO-10303-21", _SLICE),
     "a DXF or DWG drawing": (".dxf .dwg", rb"\s*0\s+SECTION\s|AC10\d\d", _SLICE),
     "an SVG drawing": (".svg", None, _SLICE),

@@ -1,0 +1,1 @@
+"""A model with no toolpath, to the beads that would print it."""

@@ -1,0 +1,82 @@
+"""The centrelines of the beads that print an area: perimeters, and one bead where it is thin."""
+
+import numpy as np
+import shapely
+from scipy.spatial import Voronoi
+
+from buildability.toolpath.beads import Geometry
+
+# In bead widths. From the first thickness on, a wall gets a bead on each face. Between perimeters,
+# a gap under the second stays empty.
+_TWO_BEADS, _NARROWEST_GAP = 1.5, 0.7
+# A wall's middle has its two nearest points further apart than a square corner's bisector has.
+_OPPOSITE = np.cos(np.radians(100))
+_MOST_POINTS = 50_000
+
+
+def perimeters_of(area: Geometry, width: float, count: int) -> list[Geometry]:
+    lines = []
+    for index in range(count):
+        if area.is_empty:
+            break
+        thick = _inset(_inset(area, _TWO_BEADS * width / 2), -_TWO_BEADS * width / 2).intersection(
+            area
+        )
+        lines += list(shapely.get_rings(shapely.get_parts(_inset(thick, width / 2))))
+        for island in shapely.get_parts(area):
+            # Less than this is what an inset has cut off a corner.
+            if island.difference(thick.buffer(0.1 * width)).area > 0.02 * width**2:
+                middles = _middles(island, width, _NARROWEST_GAP * width * bool(index))
+                pieces = shapely.get_parts(shapely.line_merge(middles.difference(thick)))
+                lines += [each for each in pieces if each.length > width / 2]
+        area = _inset(thick, width)
+    return lines
+
+
+def _inset(area: Geometry, distance: float) -> Geometry:
+    return area.buffer(-distance, join_style="mitre")
+
+
+def _middles(island: Geometry, width: float, least: float) -> Geometry:
+    """Its medial axis where it is at least so thick, carried on to the ends of a wall."""
+    spacing = max(min(width / 4, island.area / island.length), island.length / _MOST_POINTS)
+    points = np.unique(shapely.get_coordinates(island.boundary.segmentize(spacing)), axis=0)
+    if len(points) < 5:
+        return shapely.MultiLineString()
+    diagram = Voronoi(points - (centre := points.mean(axis=0)))
+    ridges = np.array(diagram.ridge_vertices)
+    is_finite = (ridges >= 0).all(axis=1)
+    ends, sides = (
+        centre + diagram.vertices[ridges[is_finite]],
+        points[diagram.ridge_points[is_finite]],
+    )
+    # A ridge between two neighbours on one face leads out of the island.
+    is_inside = shapely.contains_xy(island, *ends.T).all(axis=0)
+    first, second = (sides - ends.mean(axis=1, keepdims=True)).swapaxes(0, 1)
+    squares = (first**2).sum(axis=1)
+    kept = (
+        is_inside & ((first * second).sum(axis=1) < _OPPOSITE * squares) & (4 * squares >= least**2)
+    )
+    axis = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(ends[kept])))
+    lines = shapely.get_parts(axis.simplify(0.02 * width))
+    tips, counts = np.unique(
+        [shapely.get_coordinates(each)[i] for each in lines for i in (0, -1)],
+        axis=0,
+        return_counts=True,
+    )
+    free = {tuple(tip) for tip in tips[counts == 1]}
+    return shapely.MultiLineString([_carried_on(each, island, free) for each in lines])
+
+
+def _carried_on(line: Geometry, island: Geometry, free: set[tuple[float, ...]]) -> Geometry:
+    points = shapely.get_coordinates(line)
+    for tip, before in ((0, 1), (-1, -2)):
+        if tuple(points[tip]) in free:
+            heading = points[tip] - points[before]
+            room = island.boundary.distance(shapely.Point(points[tip]))
+            ray = shapely.LineString(
+                [points[tip], points[tip] + 1.5 * room * heading / np.hypot(*heading)]
+            )
+            if not (exits := ray.intersection(island.boundary)).is_empty:
+                points[tip] = shapely.get_coordinates(exits)[0]
+    return shapely.LineString(points)
