@@ -8,12 +8,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 from typer.core import TyperCommand
 
 from buildability import machine
+from buildability.cli import slicer
 from buildability.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LINES = 30.0
 
 CaseFile = Annotated[
-    Path, typer.Argument(metavar="CASE", help="A case file, in TOML; or a printer's, with --mix.")
+    Path,
+    typer.Argument(
+        metavar="CASE", help="A case file, in TOML; or a printer's file or a model, with --mix."
+    ),
 ]
 Mix = Annotated[
     str | None,
@@ -91,11 +95,18 @@ def read_changes(settings: list[str] | None) -> dict[str, Any]:
 def read_case(path: Path, settings: list[str] | None, mix: str | None) -> "Case":
     from buildability.case.load import load_case
 
-    return load_case(path, read_changes(settings), mix=mix)
+    title = {"title": final.stem} if (final := slicer.exported_file()) and mix else {}
+    return load_case(path, title | read_changes(settings), mix=mix)
 
 
 def output_folder(out: Path | None, source: Path, kind: str) -> Path:
-    return out or Path(f"{source.stem}-{kind}")
+    named = slicer.named_after(source)
+    return out or named.with_name(f"{named.stem}-{kind}")
+
+
+def answers() -> TextIO:
+    """A slicer shows only the error stream."""
+    return sys.stderr if slicer.exported_file() else sys.stdout
 
 
 def answer(
@@ -126,7 +137,7 @@ def answer(
             else shown
         )
         shown = "\n".join([body, *([as_text(lines)] if lines else [])])
-    print(shown, flush=True)
+    print(shown, file=sys.stdout if as_json else answers(), flush=True)
     for warning in summary.get("warnings", ()):
         if as_json or warning not in summary.get("reasons", ()):
             print(f"warning: {warning}", file=sys.stderr)
@@ -164,7 +175,11 @@ def progress_bar(unit: str, stopped: str) -> Iterator[Callable[[float, int], Non
     """A bar on a terminal, and else lines. If the work is interrupted, says `stopped` and exits."""
     try:
         if not sys.stderr.isatty() or machine.mpi_rank() > 0:
-            yield _Lines(unit) if machine.mpi_rank() == 0 else lambda done, total: None
+            yield (
+                _Lines(unit)
+                if machine.mpi_rank() == 0 and not slicer.exported_file()
+                else lambda done, total: None
+            )
             return
         from rich import progress
         from rich.console import Console

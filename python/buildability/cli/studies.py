@@ -15,6 +15,7 @@ from buildability.cli.common import (
     Out,
     Settings,
     answer,
+    answers,
     assignments,
     output_folder,
     progress_bar,
@@ -136,6 +137,12 @@ def plan(
         ),
     ] = None,
     uniform: Annotated[bool, typer.Option("--uniform", help="One time for all layers.")] = False,
+    in_place: Annotated[
+        bool,
+        typer.Option(
+            "--in-place", help="Replace the file by the safe one, or else exit with status 3."
+        ),
+    ] = False,
     cures: Annotated[
         bool, typer.Option(help="After the plan, look for other ways to make the print stand.")
     ] = True,
@@ -164,6 +171,7 @@ def plan(
             max_stop=max_stop,
             min_speed=min_speed,
             uniform=uniform,
+            in_place=in_place,
             cures=cures,
             out=folder,
             progress=progress,
@@ -172,7 +180,9 @@ def plan(
     if as_json:
         _answer(True, study, folder)
     elif rest := study.findings["lines"][len(shown) :]:
-        print(as_text(rest))
+        print(as_text(rest), file=answers())
+    if in_place and not study.findings["file"]:
+        raise typer.Exit(3)
 
 
 def _conduct(run: Callable[..., "Study"], folder: Path, as_json: bool) -> None:

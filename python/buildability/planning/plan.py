@@ -14,6 +14,7 @@ from buildability.errors import AnalysisError, InputError
 from buildability.files import units
 from buildability.files.folder import OutputFolder, csv_text, write_text
 from buildability.planning import findings
+from buildability.planning import in_place as replacing
 from buildability.planning.cures import with_cures
 from buildability.planning.files import files_for, written_to
 from buildability.planning.job import Bounds, Job
@@ -37,6 +38,7 @@ def plan(
     max_stop: str | None = None,
     min_speed: str | None = None,
     uniform: bool = False,
+    in_place: bool = False,
     cures: bool = True,
     out: str | PathLike[str] | None = None,
     progress: Reporter | None = None,
@@ -49,6 +51,7 @@ def plan(
     no speed below `min_speed`. With `uniform`, all layers get one time.
     `findings["layer_times"]` is that schedule in seconds, or None if there is none. `out` gets
     the retimed file and the report, and keeps finished runs for the same call to go on from.
+    With `in_place`, the file also replaces the input, of which `out` keeps a copy.
     `cures` then looks for other ways to make it stand. `on_plan` gets the plan before that.
     """
     if machine.mpi_size() > 1:
@@ -62,7 +65,9 @@ def plan(
         None if min_speed is None else units.option(min_speed, units.SPEED, "--min-speed"),
     )
     job, folder = Job(case, bounds), OutputFolder(out) if out is not None else None
-    names = _names(job, folder) if folder else []
+    if in_place:
+        replacing.check(job)
+    names = _names(job, folder, in_place) if folder else []
     workers = min(machine.core_count(), _MOST_WORKERS)
     with (
         folder.claimed(names) if folder else nullcontext(),
@@ -73,7 +78,7 @@ def plan(
             # Bad input is refused in its own words.
             job.mesh()
             raise AnalysisError(before.error)
-        if job.toolpath and job.why_no_file and not before.stands:
+        if case.geometry.shape == "toolpath" and job.why_no_file and not before.stands:
             # The search may be long, and a setting may be all that is missing.
             notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
             warnings.warn(notice, stacklevel=2)
@@ -81,14 +86,23 @@ def plan(
         if job.toolpath and job.original and job.toolpath.moves.path.read_bytes() != job.original:
             raise InputError(f"{job.toolpath.moves.path} changed during the search. Plan it again")
         files = files_for(job, found.timing, share) if findings.may_be_printed(found) else {}
-        study = findings.study_of(planner, found, before, next(iter(files), None) if out else None)
+        source = job.toolpath.moves.path if job.toolpath and in_place and files else None
+        name = source.name if source else next(iter(files), None) if out else None
+        study = findings.study_of(planner, found, before, name)
         if folder:
             with keeping_the_answer(study):
-                _write(folder, job, found.timing if found.own else None, files)
+                kept = (
+                    {f"original{source.suffix}": job.original}
+                    if source and found.timing.total
+                    else {}
+                )
+                _write(folder, job, found.timing if found.own else None, files | kept)
                 save(study, folder.path)
+        if source and found.timing.total:
+            replacing.replace(source, next(iter(files.values())))
         if on_plan:
             on_plan(study)
-        if cures and not before.stands:
+        if cures and not (before.stands or source):
             study = with_cures(study, planner, before)
             if folder:
                 with keeping_the_answer(study):
@@ -96,7 +110,7 @@ def plan(
     return study
 
 
-def _names(job: Job, folder: OutputFolder) -> list[str]:
+def _names(job: Job, folder: OutputFolder, in_place: bool) -> list[str]:
     names = list(files_for(job, job.timing(0.0), 0))
     if job.toolpath:
         source = job.toolpath.moves.path
@@ -106,6 +120,7 @@ def _names(job: Job, folder: OutputFolder) -> list[str]:
                 raise InputError(
                     f"{target} is the input, which is never replaced: choose another --out"
                 )
+        names += [f"original{source.suffix}"] * in_place
     return [*STUDY_FILES, _TABLE, *names]
 
 
