@@ -51,7 +51,9 @@ class Island:
         if self.area is other.area or self.area.equals_exact(other.area, 1e-9):
             return 0.0
         if other not in self._distances:
-            apart = shapely.hausdorff_distance(self.area.boundary, other.area.boundary)
+            # It is measured from vertices only, and those of a straight rib all lie on the wall.
+            outlines = (each.area.boundary.segmentize(2 * self.width) for each in (self, other))
+            apart = shapely.hausdorff_distance(*outlines)
             self._distances[other] = other._distances[self] = float(apart) / self.width
         return self._distances[other]
 
