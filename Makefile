@@ -23,7 +23,7 @@ test-hosts: .venv/installed-dev
 	$(HOSTS) $(BIN)/pytest -n auto --dist worksteal -m '(calculix or aster) and not slow'
 
 test-slow: .venv/installed-dev
-	tools/need-packages linuxcnc-uspace
+	tools/need-packages linuxcnc-uspace prusa-slicer
 	$(HOSTS) $(BIN)/pytest -n auto -m slow
 
 lint: .venv/installed-dev
@@ -35,7 +35,7 @@ lint: .venv/installed-dev
 	$(BIN)/cmake --build build/warnings --parallel 2
 
 bench: .venv/installed-dev
-	tools/need-packages calculix-ccx
+	tools/need-packages calculix-ccx prusa-slicer
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: .venv/installed-dev

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import cylinder, points, scale, targets
+from benchmarks import cylinder, infill, points, scale, targets
 
 BENCHMARKS = {
     "targets": targets.in_yardsticks,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "elements": cylinder.elements,
     "reading": scale.reading,
     "slicing": scale.slicing,
+    "infill": infill.five_patterns,
     "ranks": scale.ranks,
     "ufl": scale.through_ufl,
     "growth": scale.growth,

@@ -1,7 +1,6 @@
 """As PrusaSlicer's post-processing script."""
 
 import os
-import re
 import shlex
 import shutil
 import subprocess
@@ -13,8 +12,10 @@ import tomli_w
 import trimesh
 from buildability import AnalysisError, InputError
 from buildability.case.load import portable
-from support.cases import COMMAND, NO_AGEING, ROOT, cli, write_case
+from support.cases import COMMAND, NO_AGEING, cli, write_case
 from support.planning import planned, wall
+
+from benchmarks.infill import write_profile
 
 
 def sliced(*arguments):
@@ -27,8 +28,7 @@ def sliced(*arguments):
 
 @pytest.mark.skipif(not shutil.which("prusa-slicer"), reason="needs PrusaSlicer")
 def test_a_part_that_falls_is_stopped_and_then_comes_out_safe():
-    manual = (ROOT / "docs" / "slicer.md").read_text()
-    Path("concrete.ini").write_text(re.search(r'title="concrete.ini"\n(.*?)```', manual, re.S)[1])
+    write_profile(Path())
     Path("mix.toml").write_text(tomli_w.dumps({"material": portable(wall())["material"]}))
     trimesh.creation.box([300, 32, 150]).export("part.stl")
     Path("jobs").mkdir()

@@ -69,6 +69,8 @@ class WeakSpot:
         )
         brace = "Brace that wall with a corner, a rib or bonded infill, or make it wavy in plan."
         wider = "Widen the bead: twice the width lets a wall get about 1.6 times as high."
+        if (self.mesh.toolpath or {}).get("infill") == "weight":
+            brace = "Brace that wall with infill that is the same in every layer, such as a grid."
         return self._peak, words, [brace, wider]
 
     def _shell(self) -> tuple[Floats, str, list[str]]:

@@ -11,7 +11,7 @@ from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
 from buildability.case.sections import BeadFile, MeshFile
 from buildability.errors import InputError
-from buildability.geometry.build import mesher_for
+from buildability.geometry.build import mesher_for, with_every_bead
 from buildability.results.result import Result
 from buildability.verdict.tested_ages import before_the_tests
 
@@ -69,7 +69,8 @@ def _trial(
         raise InputError(
             f'--trial {name}={outcome}: give the layer in which it fell, such as 19, or "stood"'
         )
-    case = _case(source, material).with_changes(changes)
+    # Fitted to a lower bound of the print, the mix would come out too strong.
+    case = with_every_bead(_case(source, material).with_changes(changes))
     schedule = mesher_for(case)(
         COARSE if leaves_the_choice(case) else case.mesh.refinement
     ).schedule

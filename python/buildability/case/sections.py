@@ -111,6 +111,7 @@ class ToolpathFile(Geometry):
     dwell_unit: Annotated[float, _unit_of(units.TIME)] | None = None
     columns: tuple[str, ...] | None = None
     spans: Annotated[Literal["bridge", "lintel"], Word] = "bridge"
+    infill: Annotated[Literal["auto", "beads", "weight"], Word] = "auto"
     pump: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     harmless: tuple[str, ...] = ()  # commands that neither move the nozzle nor run the pump
 

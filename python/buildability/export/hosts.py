@@ -13,7 +13,7 @@ from buildability.export.constants import Constants, number
 from buildability.export.curves import Curves
 from buildability.export.user_law import OwnLaw, compiled_umat
 from buildability.files.folder import OutputFolder
-from buildability.geometry.build import build_mesh
+from buildability.geometry.build import build_mesh, with_every_bead
 from buildability.geometry.mesh import PrintMesh
 from buildability.stepping.history import Limits
 
@@ -73,7 +73,8 @@ def _layered_mesh(case: Case) -> tuple[PrintMesh, tuple[str, ...]]:
     """With a cell for each layer, and its warnings."""
     # No host has a plain 27-node brick that the others have too.
     element = "hex20" if case.mesh.element == "hex27" else case.mesh.element
-    mesh = build_mesh(case.with_changes({"solver.steps_per_layer": 1, "mesh.element": element}))
+    layered = case.with_changes({"solver.steps_per_layer": 1, "mesh.element": element})
+    mesh = build_mesh(with_every_bead(layered))
     swapped = ("hex27 is exported with 20 nodes.",) if element != case.mesh.element else ()
     return mesh, (*mesh.warnings, *case.material.warnings, *swapped)
 

@@ -29,6 +29,12 @@ def build_mesh(case: Case, toolpath: "Toolpath | None" = None) -> PrintMesh:
     return mesher_for(case, toolpath)(case.mesh.refinement)
 
 
+def with_every_bead(case: Case) -> Case:
+    """For work that needs the print itself, and no bound on it."""
+    is_toolpath = case.geometry.shape == "toolpath"
+    return case.with_changes({"geometry.infill": "beads"}) if is_toolpath else case
+
+
 def mesher_for(
     case: Case, toolpath: "Toolpath | None" = None, schedule: Schedule | None = None
 ) -> Mesher:

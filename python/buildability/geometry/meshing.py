@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from buildability.case.fields import Refusal
 from buildability.case.load import Case, printed_mix
 from buildability.case.sections import BeadFile
 from buildability.errors import InputError
+from buildability.geometry import infill
 from buildability.geometry.islands import Sections
 from buildability.geometry.mesh import PrintMesh, Ties, cell_volumes, jacobians
 from buildability.geometry.plans import Unsuited
@@ -63,6 +65,15 @@ class ToolpathMesher:
         self._islands = sections.islands(self._footprints)
         self.warnings += sections.warnings
         link_islands(self._islands, self.schedule)
+        self._account: dict[str, Any] = toolpath.account() | {"bonds": self._bonds.summary()}
+        way = getattr(case.geometry, "infill", "beads")
+        if way != "beads" and (
+            walls := infill.simplified(self._islands, self.schedule, is_asked=way == "weight")
+        ):
+            self._islands, self._account["infill"] = walls, "weight"
+            self._account["doubts"] += [infill.UNCHECKED] * (way == "auto")
+            kept = (each for each in self.warnings if each not in spans)
+            self.warnings = (infill.USED, *kept)
 
     def mesh(self, resolution: Resolution) -> PrintMesh:
         if self.case.mesh.method != "voxel":
@@ -79,8 +90,7 @@ class ToolpathMesher:
         self, block: Block, weights: Floats, widths: Floats, method: str, ties: Ties | None
     ) -> PrintMesh:
         warnings = (*self.warnings, *[COARSE] * (method == "voxel"))
-        width, account = self.toolpath.bead_width, self.toolpath.account()
-        account["bonds"] = self._bonds.summary()
+        width, account = self.toolpath.bead_width, self._account
         mesh = PrintMesh(*block, weights, self.schedule, width, method, warnings, account, ties)
         mesh = replace(mesh, route=self._route, bead_widths=widths)
         if not self._relief:

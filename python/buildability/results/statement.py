@@ -49,11 +49,13 @@ def _answer(result: "Result") -> Line:
     if result.outcome == "partial":
         reached = result.history[-1].layer if result.history else 0
         return "NO VERDICT", f"The run stopped at layer {reached:.1f} of {result.layers}."
-    is_bound = result.inputs.get("material", {}).get("lower_bound")
-    if is_bound and (not result.stands or result.marginal):
-        lead = "The print is not shown to stand. With the lower bound for this mix, it"
-    else:
-        lead = "The print"
+    bounds = {
+        "the lower bound for this mix": result.inputs.get("material", {}).get("lower_bound"),
+        "its infill as dead weight": (result.toolpath or {}).get("infill") == "weight",
+    }
+    lead, used = "The print", " and ".join(words for words, is_used in bounds.items() if is_used)
+    if used and (not result.stands or result.marginal):
+        lead = f"The print is not shown to stand. With {used}, it"
     if not result.stands:
         return "NOT SAFE", f"{lead} {_failure(result)}"
     whole = f"all {result.layers} layers" if result.layers > 1 else "its one layer"
