@@ -145,7 +145,7 @@ def test_no_file_is_named_that_was_not_written():
 
 def test_a_plan_that_outlasts_the_tests_is_only_a_table():
     study = planned(wall(19, changes={"material.tested_up_to": "100 s"}), uniform=True)
-    assert str(study).startswith("NOT SAFE YET") and "outlasts" in str(study)
+    assert str(study).startswith("NOT SAFE") and "outlasts" in str(study)
     assert Path("out/schedule.csv").exists() and not Path("out/print.gcode").exists()
 
 

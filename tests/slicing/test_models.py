@@ -115,6 +115,19 @@ def test_small_holes_and_flipped_or_repeated_faces_do_no_harm(seed):
     assert len(layers) == 10 and all(each.hausdorff_distance(SQUARE) < 6 for each in layers)
 
 
+def test_a_seam_whose_two_sides_have_other_vertices_is_no_opening():
+    mesh = box(300, 200, 30)
+    # Only the top's triangles are split, and they keep the corners.
+    mesh = mesh.subdivide(np.flatnonzero(mesh.face_normals[:, 2] > 0))
+    assert not mesh.is_watertight and layers_of(mesh)[1].hausdorff_distance(SQUARE) < 0.1
+
+
+def test_a_slanted_base_gets_a_warning():
+    mesh = box(600, 40, 100)
+    mesh.vertices[(mesh.vertices[:, 2] == 0) & (mesh.vertices[:, 0] > 0), 2] = 40
+    assert "flat base" in as_timed(case_of(mesh))[0].moves.warnings[-1]
+
+
 def test_every_format_gives_the_same_beads():
     mesh = box(300, 200, 30)
     text = trimesh.exchange.stl.export_stl_ascii(mesh)
@@ -125,6 +138,7 @@ def test_every_format_gives_the_same_beads():
     found = [layers_of(None, name) for name in ("upper.STL", "padded.stl")]
     found += [layers_of(mesh, f"part.{kind}") for kind in ("obj", "3mf")]
     found.append(layers_of(mesh.copy().apply_scale(1e-3), unit="m"))
+    found.append(layers_of(mesh.copy().apply_scale(0.25), scale=4))
     assert all(len(each) == 3 and each[2].hausdorff_distance(SQUARE) < 0.1 for each in found)
 
 

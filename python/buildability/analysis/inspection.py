@@ -68,6 +68,7 @@ class Inspection:
     def plot(self) -> "Figure":
         from matplotlib.collections import LineCollection
         from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
         from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
         toolpath, figure = self.toolpath, Figure(figsize=(11, 5), layout="constrained")
@@ -106,7 +107,9 @@ class Inspection:
         )
         space.set_aspect("equal")
         space.locator_params(nbins=3)
-        figure.colorbar(beads, ax=space, label="Layer", shrink=0.7, pad=0.12)
+        figure.colorbar(
+            beads, ax=space, label="Layer", shrink=0.7, pad=0.12, ticks=MaxNLocator(integer=True)
+        )
         return figure
 
 

@@ -169,7 +169,7 @@ def of_span(span: dict[str, Any]) -> dict[str, Any]:
         "words": f"The bead {_spoken(np.array(span['place']))} has nothing under it, and sags.",
         "remedies": [
             lintel,
-            "Shorten the span, or close it over several layers.",
+            "Shorten the span, as with closer infill, or close it over several layers.",
             "Printing more slowly does not help, since the bead sags as it is laid.",
         ],
     }

@@ -124,6 +124,7 @@ class ModelFile(Geometry):
     shape: Literal["model"]
     file: File
     unit: Annotated[float, _unit_of(units.LENGTH)] | None = None
+    scale: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     perimeters: Annotated[Count, Field(le=50)] = 1
     spans: Annotated[Literal["bridge", "lintel"], Word] = "bridge"
 

@@ -18,8 +18,9 @@ _AFFORDABLE = 2000
 
 USED = (
     "The infill changes from layer to layer, so it was counted as dead weight on the walls. Only "
-    "what lies in the same place in every layer braces them. The print may stand much higher: "
-    'geometry.infill = "beads" simulates every bead, and takes minutes to hours.'
+    "what lies in the same place in every layer braces them. So the walls may stand much higher, "
+    'but the infill may sag unseen. geometry.infill = "beads" simulates every bead, and takes '
+    "minutes to hours."
 )
 UNCHECKED = (
     "The infill itself was not simulated, and may sag. If that does no harm, set "

@@ -80,7 +80,8 @@ def _planned(
     times = spoken_time(figures["total_time"]), spoken_time(job.schedule.duration)
     words = f"The print stands with {margin} if it takes {times[0]} instead of {times[1]}."
     words = words if found.timing.total else f"The print stands as it is, with {margin}."
-    yield "NOT SAFE YET" if doubts else "PLANNED" if found.timing.total else "SAFE", words
+    words += " But it is not shown to be safe, for the reasons below." * bool(doubts)
+    yield "NOT SAFE" if doubts else "PLANNED" if found.timing.total else "SAFE", words
     yield from (("" if index else "In doubt", each) for index, each in enumerate(doubts))
     if slower.any():
         least = f", down to {plain(1e3 * figures['least_speed'])} mm/s" if job.has_speeds else ""
@@ -110,7 +111,10 @@ def _planned(
     elif job.why_no_file and (found.timing.total or not job.is_as_written):
         yield "File", f"There is only a table of times, and no file to print: {job.why_no_file}."
         if waits.any():
-            yield "", "Before each layer, stop the pump and wait as the table's last column says."
+            yield (
+                "",
+                "Before each layer, stop the pump and wait as schedule.csv's last column says.",
+            )
     elif not may_be_printed(found):
         yield "File", "There is only a table of times until those doubts are settled."
 

@@ -52,7 +52,7 @@ class Job:
     def _find_writer(self) -> str:
         source, toolpath, printing = self.case.geometry, self.toolpath, self.case.printing
         if not (toolpath and isinstance(source, ToolpathFile)):
-            return "it has no printer's file"
+            return "this print is not given as a printer's file"
         if len(toolpath.tops) < toolpath.layers_in_file or printing.layer_time or printing.speed:
             return "the case changes the file's pace, or leaves layers out"
         self.is_as_written, self.original = True, source.file.read_bytes()

@@ -18,6 +18,10 @@ from buildability.toolpath.moves import Moves, spoken_length
 from buildability.toolpath.signals import ALWAYS
 
 _MOST_LAYERS, _MOST_WIDTHS = 3000, 3000
+_UNEVEN = (
+    "The model's first layer is much shorter than its second. Check that its z axis points up, and "
+    "that it stands on a flat base."
+)
 
 
 def sliced(source: ModelFile, printing: Printing) -> Moves:
@@ -25,7 +29,7 @@ def sliced(source: ModelFile, printing: Printing) -> Moves:
     printing.check_for_slicing()
     width, height, model = printing.bead_width, printing.layer_height, read_model(source.file)
     assert width and height
-    vertices = model.vertices * (source.unit or model.unit or 1e-3)
+    vertices = model.vertices * source.scale * (source.unit or model.unit or 1e-3)
     used = vertices[np.unique(model.faces)]
     vertices[:, 2] -= used[:, 2].min()
     size = np.ptp(used, axis=0)
@@ -59,18 +63,20 @@ def sliced(source: ModelFile, printing: Printing) -> Moves:
         np.vstack([points[part] for _, points in strokes]) for part in (np.s_[:-1], np.s_[1:])
     )
     unknown, note = np.full(len(layers), np.nan), f"T{words[1:]}. {_how(sections, source)}"
+    laid = np.bincount(layers, np.linalg.norm(ends - starts, axis=1), minlength=2)
+    notes = (note, *[_UNEVEN] * int(laid[0] < laid[1] * 0.7))
     by_move = unknown, np.zeros(len(layers)), unknown, unknown, layers + 1, np.arange(len(layers))
-    return Moves(source.file, starts, ends, *by_move, ALWAYS, "layer", warnings=(note,))
+    return Moves(source.file, starts, ends, *by_move, ALWAYS, "layer", warnings=notes)
 
 
 def _check_size(source: ModelFile, words: str, size: Floats, width: float, height: float) -> None:
-    is_small = size[:2].max() < 2 * width or size[2] < 1.5 * height
+    is_small = size[:2].max() < 2 * width or size[2] < 1.5 * height or size.max() < 4 * width
     is_large = size[:2].max() > min(_MOST_WIDTHS * width, PRINT_SIZE.most)
     if is_small or is_large or size[2] > _MOST_LAYERS * height:
         raise InputError(
             f"{source.file}: {words}. That is too {'small' if is_small else 'large'} for a bead of "
             f"{plain(1e3 * width)} × {plain(1e3 * height)} mm. Give its unit as geometry.unit, "
-            'such as "m"'
+            'such as "m", or a factor as geometry.scale'
         )
 
 

@@ -28,6 +28,7 @@ class Sections:
         edges = np.sort(self._mesh.edges, axis=1)
         bodies = _groups(edges, len(vertices))
         rims = edges[trimesh.grouping.group_rows(edges, require_count=1)].reshape(-1, 2)
+        rims = rims[~_are_seams(vertices[rims], _SAME * bead_width)]
         self._is_open, self._bodies = _are_open(vertices, bodies, rims), bodies[faces[:, 0]]
         self.has_solids, self.has_surfaces = (
             each[self._bodies].any() for each in (~self._is_open, self._is_open)
@@ -54,6 +55,18 @@ class Sections:
 def _groups(edges: Integers, count: int) -> Integers:
     """Of the vertices that these edges connect."""
     return connected_components(coo_array((np.ones(len(edges)), edges.T), (count, count)), False)[1]
+
+
+def _are_seams(edges: Floats, reach: float) -> Flags:
+    """Those that lie along another, as where two patches meet with unlike vertices."""
+    # Neither a likely vertex nor a likely direction, so that no edge is seen end on.
+    points, view = 0.618 * edges[:, 0] + 0.382 * edges[:, 1], np.array([[1, 0], [0, 1], [0.4, 0.7]])
+    tree = shapely.STRtree(shapely.linestrings(edges @ view))
+    own, other = tree.query(shapely.points(points @ view), "dwithin", 2 * reach)
+    along, offset = edges[other, 1] - edges[other, 0], points[own] - edges[other, 0]
+    share = ((offset * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
+    is_near = np.linalg.norm(offset - share[:, None] * along, axis=1) < reach
+    return np.isin(np.arange(len(edges)), own[is_near & (own != other)])
 
 
 def _are_open(vertices: Floats, bodies: Integers, rims: Integers) -> Flags:

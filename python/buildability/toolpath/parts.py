@@ -67,7 +67,8 @@ def find_parts(toolpath: Toolpath, has_lintels: bool = False) -> tuple[list[Part
             if bottoms[layer] > 0 and not len(resting):
                 raise InputError(
                     f"{toolpath.moves.path}: layer {layer + 1}: the bead {_at(island)} has nothing "
-                    "under it and is bonded to nothing, so it would fall"
+                    "under it and is bonded to nothing, so it would fall. "
+                    f"printing.layers = {layer} stops before it"
                 )
             part = Part(
                 {layer: [b for b, home in zip(beads, homes) if home == index]}, {layer: [island]}
@@ -97,7 +98,9 @@ def find_parts(toolpath: Toolpath, has_lintels: bool = False) -> tuple[list[Part
                 )
     if len(spans) > _MOST_WARNINGS:
         more = len(spans) - _MOST_WARNINGS
-        spans[_MOST_WARNINGS:] = [f"{more} more layers have bead with nothing under it."]
+        spans[_MOST_WARNINGS:] = [
+            f"{more} more layer{'s have' if more > 1 else ' has'} bead with nothing under it."
+        ]
     laid = [sum(bead.line.length * bead.width for bead in beads) for beads in toolpath.beads]
     if (share := float(np.median(shapely.area(toolpath.footprints) / laid))) < 0.7:
         spans.append(
@@ -109,4 +112,4 @@ def find_parts(toolpath: Toolpath, has_lintels: bool = False) -> tuple[list[Part
 
 def _at(geometry: Geometry) -> str:
     point = geometry.representative_point()
-    return f"at x = {point.x * 1e3:.0f} mm, y = {point.y * 1e3:.0f} mm"
+    return f"at x = {point.x * 1e3:z.0f} mm, y = {point.y * 1e3:z.0f} mm"

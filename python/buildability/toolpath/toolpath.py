@@ -253,7 +253,7 @@ def _check_heights(toolpath: Toolpath, printing: Printing) -> None:
             x, y, z = moves.ends[move] * 1e3
             raise moves.refusal(
                 move,
-                f"layer {layer + 1}, at x = {x:.0f} mm, y = {y:.0f} mm and z = {plain(z, 4)} mm, "
+                f"layer {layer + 1}, at x = {x:z.0f} mm, y = {y:z.0f} mm and z = {plain(z, 4)} mm, "
                 f"{cause}",
             )
 
