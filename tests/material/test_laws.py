@@ -248,3 +248,11 @@ def test_at_rest_a_yielding_point_has_the_tangent_of_further_loading(name, chang
     if time:
         later = step(material, 0 * strain, *rest[:2]).tangent
         np.testing.assert_allclose(later, elastic, atol=1e-3)
+
+
+@tfel.needs_mgis
+def test_mgis_keeps_no_arrays_for_every_count_of_points_that_it_has_seen():
+    backend = law(backend="mgis")
+    for count in range(50, 100):
+        step(backend, np.zeros((count, 6)))
+    assert sum(backend._managers) <= 3 * count

@@ -1,7 +1,6 @@
 """Any small-strain behaviour with MFront's generic interface, through MGIS."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -76,12 +75,17 @@ class MgisBackend:
         self.state_size = self._variables + (0 if behaviour.built_in else 6)
         # MGIS gives each thread an equal share of the points, and those that yield lie together.
         self._pool = mgis.ThreadPool(3 * threads) if threads > 1 else None
-        self._manager = lru_cache(maxsize=2 * _MOST_CLASSES)(self._new_manager)
+        self._managers: dict[int, Any] = {}  # by their points, from the least recently used
 
-    def _new_manager(self, points: int) -> Any:
-        manager = mb.MaterialDataManager(self._law, points)
-        for side in (manager.s0, manager.s1):
-            self._values.set_fresh_properties(side)
+    def _manager(self, points: int, total: int) -> Any:
+        """For one batch of a call with `total` points. They are slow to make, and large to keep."""
+        if (manager := self._managers.pop(points, None)) is None:
+            while sum(self._managers) > 2 * max([total, *self._managers]):
+                del self._managers[next(iter(self._managers))]
+            manager = mb.MaterialDataManager(self._law, points)
+            for side in (manager.s0, manager.s1):
+                self._values.set_fresh_properties(side)
+        self._managers[points] = manager
         return manager
 
     def describe(self) -> Description:
@@ -142,7 +146,7 @@ class MgisBackend:
         for rows in self._batches(age, time_step):
             ages, steps = age[rows], time_step[rows]
             step = float(steps.min() if self.behaviour.built_in else steps.mean())
-            manager = self._manager(len(ages))
+            manager = self._manager(len(ages), len(stress))
             self._values.set_parameters(float(ages.min()))
             self._values.age_properties(manager.s1, ages)
             manager.s0.thermodynamic_forces[:] = stress[rows]
