@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from buildability.analysis.meshes import leaves_the_choice
 from buildability.arrays import Floats
 from buildability.calibration.bracket import Bracket, bracket
 from buildability.calibration.trials import Trial, reach
 from buildability.case.scaling import scalings
+from buildability.verdict.mesh_error import COARSE_ERROR
 
 BOTH = "stiffness_and_strength"
 # Five cylinders of one mix fell between layers 25 and 31.
@@ -51,11 +53,19 @@ class Fit:
         """For each trial: the logarithm of the predicted layer over the real one."""
         found = []
         for index, trial in enumerate(self.trials):
-            if (key := json.dumps([index, changes, is_rough], sort_keys=True)) not in self._runs:
-                self._runs[key] = reach(trial.run(changes, is_rough))
-                self.progress(len(self._runs), len(self._runs) + 2 * len(self.trials))
-            found.append(math.log(self._runs[key] / trial.target))
+            layer = self._reach(index, changes, is_rough=True)
+            # Far too high is far too high on any mesh, and such a run is the longest.
+            if not is_rough and layer < (1 + COARSE_ERROR) * (trial.target + 1):
+                layer = self._reach(index, changes, is_rough=False)
+            found.append(math.log(layer / trial.target))
         return np.array(found)
+
+    def _reach(self, index: int, changes: dict[str, Any], is_rough: bool) -> float:
+        is_rough &= leaves_the_choice(self.trials[index].case)
+        if (key := json.dumps([index, changes, is_rough], sort_keys=True)) not in self._runs:
+            self._runs[key] = reach(self.trials[index].run(changes, is_rough))
+            self.progress(len(self._runs), len(self._runs) + 2 * len(self.trials))
+        return self._runs[key]
 
     def solve(self, is_rough: bool) -> tuple[Floats, Bracket]:
         """At a jump, on the side at which the mix is no stronger than its trials allow."""

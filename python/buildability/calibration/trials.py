@@ -37,7 +37,7 @@ class Trial:
     def run(self, changes: Mapping[str, Any], is_rough: bool) -> Result:
         from buildability.analysis.simulation import run_alone
 
-        coarse = {"mesh.refinement": COARSE} if is_rough and leaves_the_choice(self.case) else {}
+        coarse = {"mesh.refinement": COARSE} if is_rough else {}
         case = self.case.with_changes({**changes, **coarse})
         return run_alone(case, mesher_for(case))
 
