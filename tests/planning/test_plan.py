@@ -70,6 +70,11 @@ def test_a_limit_that_binds_is_named_with_its_layer(pump, limits, binds, words):
     assert study.findings["binds"] == binds and not Path("out/print.gcode").exists()
 
 
+def test_the_rise_between_layers_is_no_stop_and_a_slow_file_gets_a_warning():
+    study = plan(wall(3), max_stop="0 s", min_speed="5 m/s")
+    assert any("below --min-speed" in each for each in study.warnings)
+
+
 def test_a_limit_that_the_file_already_passes_is_refused():
     with pytest.raises(InputError, match=r"already comes 10 s after"):
         plan(wall(pump=True), open_time="4 s")

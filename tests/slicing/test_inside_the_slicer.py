@@ -68,4 +68,7 @@ def test_in_place_changes_nothing_unless_the_new_file_is_proved(monkeypatch):
     planned(case, in_place=True, uniform=True)
     assert Path("path.gcode").read_bytes() == Path("out/print.gcode").read_bytes() != before
     assert Path("out/original.gcode").read_bytes() == before
+    planned(case, in_place=True, uniform=True, margin=0.5)
+    assert Path("out/original.gcode").read_bytes() == before
+    assert b"Retimed by" in Path("out/original-2.gcode").read_bytes()
     assert case.geometry.file.stat().st_mode & 0o777 == 0o640

@@ -32,7 +32,8 @@ def with_cures(study: Study, planner: Planner, before: Run) -> Study:
         *_split(planner, before, masses),
     ]
     words = [
-        f"{each['words']} That takes {spoken_time(each['time'])} and {plain(each['mass'])} kg."
+        f"{each['words']} {'They take' if each['kind'] == 'split' else 'That takes'} "
+        f"{spoken_time(each['time'])} and {plain(each['mass'])} kg."
         for each in cures
     ] or ["Neither copies side by side, a wider bead nor a lower part would stand at full pace."]
     lines = [

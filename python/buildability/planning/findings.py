@@ -85,7 +85,9 @@ def _planned(
     yield from (("" if index else "In doubt", each) for index, each in enumerate(doubts))
     if slower.any():
         least = f", down to {plain(1e3 * figures['least_speed'])} mm/s" if job.has_speeds else ""
-        yield "Speed", f"It is lower from layer {np.flatnonzero(slower)[0] + 1} on{least}."
+        first, last = np.flatnonzero(slower)[[0, -1]] + 1
+        where = f"layers {first} to {last}" if last > first else f"layer {first}"
+        yield "Speed", f"It is lower in {where}{least}."
     if count := int(np.count_nonzero(waits)):
         yield (
             "Waits",
@@ -122,6 +124,13 @@ def _planned(
 def _cautions(job: Job, timing: Timing, schedule: Schedule) -> Iterator[str]:
     if job.retimer and timing.total:
         yield from job.retimer.warnings(timing)
+    if timing.waits.any() and job.max_stop == math.inf:
+        yield "Check that the mix does not set in the hose during a wait. --max-stop limits those."
+    if job.has_speeds and job.states_min_speed and job.speeds.min() < 0.99 * job.min_speed:
+        yield (
+            f"The print already goes as slowly as {plain(1e3 * job.speeds.min())} mm/s, which is "
+            "below --min-speed. A plan never makes it faster."
+        )
     is_long = schedule.duration > max(2 * job.schedule.duration, _USUALLY_TESTED)
     if is_long and not job.case.material.tested_up_to:
         yield (
@@ -166,7 +175,8 @@ def _unplanned(
 
 
 def _binding(job: Job, cap: str) -> tuple[str | None, str]:
-    speed = f"the least speed of {plain(1e3 * job.min_speed)} mm/s (--min-speed)"
+    origin = "--min-speed" if job.states_min_speed else "the default of --min-speed"
+    speed = f"the least speed of {plain(1e3 * job.min_speed)} mm/s ({origin})"
     if cap == "time":
         return (
             None,

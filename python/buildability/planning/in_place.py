@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from itertools import count
 from pathlib import Path
 
 from buildability.errors import AnalysisError, InputError
@@ -21,6 +22,14 @@ def check(job: Job) -> None:
         )
     if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
         raise InputError(f"--in-place: {path} cannot be written")
+
+
+def name_for_original(job: Job, folder: Path) -> str:
+    """One that holds no other file, such as the original of an earlier plan."""
+    assert job.toolpath
+    suffix = job.toolpath.moves.path.suffix
+    paths = (folder / f"original{f'-{n}' * (n > 1)}{suffix}" for n in count(1))
+    return next(p.name for p in paths if not p.exists() or p.read_bytes() == job.original)
 
 
 def replace(path: Path, data: bytes) -> None:

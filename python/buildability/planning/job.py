@@ -24,6 +24,8 @@ LONGEST_LAYER = 7200.0
 _TRICKLE = 0.2
 # Of a limit, for the rounding of a file's feeds and waits.
 _A_HAIR_UNDER = 0.995
+# In seconds. Less is the rise to the next layer, and no pump is stopped for it.
+_SHORTEST_STOP = 1.0
 
 
 class Bounds(NamedTuple):
@@ -47,6 +49,7 @@ class Job:
         self._printing, self.speeds = self._printing_times_and_least_speeds()
         usual = float(np.median(self.speeds))
         self.min_speed = _TRICKLE * usual if bounds.min_speed is None else bounds.min_speed
+        self.states_min_speed = bounds.min_speed is not None
         self._refuse_what_is_already_too_long()
 
     def _find_writer(self) -> str:
@@ -83,10 +86,11 @@ class Job:
                 f"the open time is too short: layer {np.argmax(waited > 0.99 * waited.max()) + 1} "
                 f"already comes {spoken_time(waited.max())} after the one under it, {never}"
             )
-        if (stops := self.stops(self.schedule)).max() > self.max_stop:
+        if (stops := self.stops(self.schedule)).max() > max(self.max_stop, _SHORTEST_STOP):
+            layer = np.argmax(stops > 0.99 * stops.max()) + 1
             raise InputError(
                 f"--max-stop is too short: the pump already stands still for "
-                f"{spoken_time(stops.max())} after layer {stops.argmax() + 1}, {never}"
+                f"{spoken_time(stops.max())} after layer {layer}, {never}"
             )
 
     def mesh(self) -> PrintMesh:
@@ -136,11 +140,10 @@ class Job:
             [np.maximum(layer_times, least) - self.schedule.layer_times, *self.caps.values()]
         ).clip(0)
         slower = np.minimum(added, self._most_slower)
-        # No pump is stopped for less than a second.
         waits = np.r_[0, (added - slower)[:-1]]
         # After a wait, a slower last layer would only keep the print waiting for its end.
         slower[-1] *= waits[-1] < self._printing[-1]
-        return Timing(slower.round(3), np.floor(100 * waits) / 100 * (waits >= 1))
+        return Timing(slower.round(3), np.floor(100 * waits) / 100 * (waits >= _SHORTEST_STOP))
 
     def speeds_with(self, timing: Timing) -> Floats:
         """The least of each layer."""

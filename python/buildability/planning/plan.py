@@ -91,12 +91,9 @@ def plan(
         study = findings.study_of(planner, found, before, name)
         if folder:
             with keeping_the_answer(study):
-                kept = (
-                    {f"original{source.suffix}": job.original}
-                    if source and found.timing.total
-                    else {}
-                )
-                _write(folder, job, found.timing if found.own else None, files | kept)
+                if source and found.timing.total:
+                    files[replacing.name_for_original(job, folder.path)] = job.original
+                _write(folder, job, found.timing if found.own else None, files)
                 save(study, folder.path)
         if source and found.timing.total:
             replacing.replace(source, next(iter(files.values())))
@@ -120,7 +117,7 @@ def _names(job: Job, folder: OutputFolder, in_place: bool) -> list[str]:
                 raise InputError(
                     f"{target} is the input, which is never replaced: choose another --out"
                 )
-        names += [f"original{source.suffix}"] * in_place
+        names += [replacing.name_for_original(job, folder.path)] if in_place else []
     return [*STUDY_FILES, _TABLE, *names]
 
 
