@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -58,7 +59,9 @@ def test_too_little_address_space_gets_one_line(kilobytes):
 @pytest.mark.parametrize("library", ["typer", "pydantic_core", "_multiarray_umath", "libpetsc"])
 def test_ctrl_c_during_start_up_gets_one_line(library):
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "run", write_case(quick())]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores the signal, and so would its children.
+    heeds = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heeds) as process:
         next(line for line in process.stderr if library.removeprefix("lib") in line)
         process.send_signal(signal.SIGINT)
         lines = [line for line in process.stderr if not line.startswith("import time")]
