@@ -105,6 +105,10 @@ def planning(folder: Path) -> None:
         search = ["plan", case, *changes, "--no-cures", "--out", name, "--json"]
         plan = timed([*BUILDABILITY, *search], folder)
         found = plan.summary["findings"]
+        if not found["file"]:
+            runs = plan.seconds / run(case, folder, *settings, has_margin=True).seconds
+            print(f"{name}: {runs:.1f} runs of the file as it is; {found['headline']}", flush=True)
+            continue
         file = f"geometry.file={folder / name / found['file']}"
         whole = run(case, folder, *settings, file, has_margin=True)
         print(
