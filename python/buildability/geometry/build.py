@@ -10,7 +10,7 @@ import numpy as np
 
 from buildability.case.fields import Refusal
 from buildability.case.load import Case, blaming
-from buildability.case.sections import LEAST_LEAN, BeadFile, Cylinder, MeshFile
+from buildability.case.sections import LEAST_LEAN, BeadFile, Cylinder, MeshFile, Printing
 from buildability.geometry.mesh import PrintMesh
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.section import bead_section
@@ -52,10 +52,8 @@ def mesher_for(
         if not isinstance(case.geometry, BeadFile):
             return partial(_mesh_built_in, case, schedule or steady_schedule(case))
         from buildability.geometry.meshing import ToolpathMesher
-        from buildability.slicing.sources import moves_of
-        from buildability.toolpath.toolpath import understand
 
-        read = toolpath or understand(moves_of(case.geometry, case.printing), case.printing)
+        read = toolpath or _toolpath_of(case.geometry, case.printing)
         return ToolpathMesher(case, read, schedule).mesh
 
     def at(refinement: float) -> PrintMesh:
@@ -76,11 +74,15 @@ def as_timed(case: Case) -> tuple["Toolpath | None", Schedule]:
         return None, build_mesh(case).schedule
     if not isinstance(case.geometry, BeadFile):
         return None, steady_schedule(case)
+    toolpath = _toolpath_of(case.geometry, case.printing)
+    return toolpath, toolpath.schedule(case.printing)
+
+
+def _toolpath_of(source: BeadFile, printing: Printing) -> "Toolpath":
     from buildability.slicing.sources import moves_of
     from buildability.toolpath.toolpath import understand
 
-    toolpath = understand(moves_of(case.geometry, case.printing), case.printing)
-    return toolpath, toolpath.schedule(case.printing)
+    return understand(moves_of(source, printing), printing)
 
 
 def steady_schedule(case: Case) -> Schedule:

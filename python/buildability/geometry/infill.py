@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from buildability.geometry.runs import Island, link_islands
-from buildability.toolpath.beads import Geometry
+from buildability.toolpath.beads import Geometry, inset_by, opened
 from buildability.toolpath.schedule import Schedule
 
 # In bead widths: with less outline than this in the layers that change, every bead is quick.
@@ -70,10 +70,10 @@ def _walls(part: list[Island], schedule: Schedule) -> list[Island] | None:
     areas = [shapely.union_all([i.area for i in own]) for own in layers.values()]
     voids = shapely.union_all(shapely.difference(solids, areas))
     # Less than half a bead is only where two layers' beads happen to cross.
-    stacked = _opened(shapely.union_all(solids).difference(voids), width / 4)
+    stacked = opened(shapely.union_all(solids).difference(voids), width / 4)
     walls = []
     for own, solid in zip(layers.values(), solids):
-        kept = solid.difference(_rooms(_inset(solid, thickness), stacked, width))
+        kept = solid.difference(_rooms(inset_by(solid, thickness), stacked, width))
         kept = kept.simplify(width / 50)
         share = sum(island.weighing for island in own) / kept.area
         bead_width = min(island.bead_width for island in own)
@@ -90,11 +90,11 @@ def _walls(part: list[Island], schedule: Schedule) -> list[Island] | None:
 def _rooms(cavity: Geometry, stacked: Geometry, width: float) -> Geometry:
     """The cavity, less the ribs that divide it. A stub, a post or a loose end braces nothing."""
     rooms = shapely.get_parts(cavity.difference(stacked))
-    near = _inset(rooms[shapely.area(rooms) > (2 * width) ** 2], -2 * width)
+    near = inset_by(rooms[shapely.area(rooms) > (2 * width) ** 2], -2 * width)
     pairs = shapely.STRtree(near).query(near, "intersects")
     between = shapely.union_all(shapely.intersection(*near[pairs[:, pairs[0] < pairs[1]]]))
-    ribs = _opened(stacked.intersection(between).intersection(cavity), width / 4)
-    return _opened(cavity.difference(ribs), width / 20)
+    ribs = opened(stacked.intersection(between).intersection(cavity), width / 4)
+    return opened(cavity.difference(ribs), width / 20)
 
 
 def _wall_thickness(area: Geometry) -> float:
@@ -103,12 +103,3 @@ def _wall_thickness(area: Geometry) -> float:
 
 def _filled(area: Geometry) -> Geometry:
     return shapely.Polygon(area.exterior)
-
-
-def _inset(area: Geometry, distance: float) -> Geometry:
-    return shapely.buffer(area, -distance, join_style="mitre")
-
-
-def _opened(area: Geometry, radius: float) -> Geometry:
-    """Without what is thinner than twice this."""
-    return _inset(_inset(area, radius), -radius)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Voronoi
 
-from buildability.toolpath.beads import Geometry
+from buildability.toolpath.beads import Geometry, inset_by, opened
 
 # In bead widths. From the first thickness on, a wall gets a bead on each face. Between perimeters,
 # a gap under the second stays empty.
@@ -19,22 +19,16 @@ def perimeters_of(area: Geometry, width: float, count: int) -> list[Geometry]:
     for index in range(count):
         if area.is_empty:
             break
-        thick = _inset(_inset(area, _TWO_BEADS * width / 2), -_TWO_BEADS * width / 2).intersection(
-            area
-        )
-        lines += list(shapely.get_rings(shapely.get_parts(_inset(thick, width / 2))))
+        thick = opened(area, _TWO_BEADS * width / 2).intersection(area)
+        lines += list(shapely.get_rings(shapely.get_parts(inset_by(thick, width / 2))))
         for island in shapely.get_parts(area):
             # Less than this is what an inset has cut off a corner.
             if island.difference(thick.buffer(0.1 * width)).area > 0.02 * width**2:
                 middles = _middles(island, width, _NARROWEST_GAP * width * bool(index))
                 pieces = shapely.get_parts(shapely.line_merge(middles.difference(thick)))
                 lines += [each for each in pieces if each.length > width / 2]
-        area = _inset(thick, width)
+        area = inset_by(thick, width)
     return lines
-
-
-def _inset(area: Geometry, distance: float) -> Geometry:
-    return area.buffer(-distance, join_style="mitre")
 
 
 def _middles(island: Geometry, width: float, least: float) -> Geometry:

@@ -158,6 +158,16 @@ def footprint(beads: list[Bead], width: float, bond_gap: float | None = None) ->
     ).simplify(0.002 * width)
 
 
+def inset_by(area: Geometry, distance: float) -> Geometry:
+    """With sharp corners."""
+    return shapely.buffer(area, -distance, join_style="mitre")
+
+
+def opened(area: Geometry, radius: float) -> Geometry:
+    """Without what is thinner than twice this."""
+    return inset_by(inset_by(area, radius), -radius)
+
+
 def frame_of(region: Geometry) -> tuple[Floats, Floats]:
     """A corner of the smallest rectangle around the region, and its two sides, anticlockwise."""
     origin, first, _, second, _ = shapely.get_coordinates(region.oriented_envelope)
