@@ -10,12 +10,9 @@ from buildability.case.sections import data_list_of
 from buildability.files.text import read_text
 from buildability.toolpath.read.expressions import NOT_KNOWN, Whole, evaluate
 from buildability.toolpath.read.modules import MAX_FILE_MB, Routine
-from buildability.toolpath.read.robot import (
+from buildability.toolpath.read.robot import Listed, Robot, Target, code_lines
+from buildability.toolpath.read.robot_syntax import (
     NUMBER,
-    Listed,
-    Robot,
-    Target,
-    code_lines,
     number,
     split_arguments,
     with_cases_as_ifs,

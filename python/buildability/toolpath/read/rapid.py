@@ -9,13 +9,10 @@ from typing import Any, ClassVar
 from buildability.toolpath.read.expressions import NOT_KNOWN, evaluate
 from buildability.toolpath.read.flow import Statement
 from buildability.toolpath.read.modules import Routine
-from buildability.toolpath.read.robot import (
+from buildability.toolpath.read.robot import Listed, Robot, Target, code_lines
+from buildability.toolpath.read.robot_syntax import (
     NAME,
     NUMBER,
-    Listed,
-    Robot,
-    Target,
-    code_lines,
     number,
     numbers,
     split_arguments,

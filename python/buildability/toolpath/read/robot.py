@@ -3,7 +3,7 @@
 import math
 import re
 from collections import ChainMap
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,14 +16,11 @@ from buildability.toolpath.read.arcs import arc_through
 from buildability.toolpath.read.expressions import NOT_KNOWN
 from buildability.toolpath.read.flow import DEEPEST, TOO_DEEP, Flow, Statement
 from buildability.toolpath.read.modules import Folder, Routine
+from buildability.toolpath.read.robot_syntax import NAME, NUMBER, number
 from buildability.toolpath.read.widths import declared_width
 from buildability.toolpath.track import MAX_MOVES, Obstacle, Recorder, Track, Unfollowable
 
-_BRACKET_OR_COMMA = re.compile(r'"[^"]*+"|[][(){},]')
-NUMBER = re.compile(r"[-+]?\s*+(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
 _NAMED = re.compile(r"(\w++)\s*+=(?!=)(.*)")
-NAME = re.compile(r"[^\W\d]\w*+")
-_CASES = re.compile(r"(?i)((?:END)?(?:SWITCH|TEST)|CASE|DEFAULT)\b\s*+([^:=]*+):?")
 _FRAME_CHANGE = "a change of tool or frame within the print is not followed"
 # A routine from another file with such a name is start or end code. Any other may print.
 _CHORE = re.compile(r"init|home|park|start|stop|prime|purge|clean|pump|extru|reset|set|end", re.I)
@@ -369,50 +366,6 @@ def _is_level(values: Floats) -> bool:
 def _callee(text: str) -> str:
     match = NAME.match(text)
     return match[0].lower() if match and not re.match(r"\s*+:?=", text[match.end() :]) else ""
-
-
-def with_cases_as_ifs(statements: Iterable[Statement]) -> Iterator[Statement]:
-    """KRL's SWITCH, and RAPID's TEST."""
-    subjects: list[str] = []
-    for line, text in statements:
-        keyword, rest = found.groups() if (found := _CASES.fullmatch(text)) else ("", "")
-        if keyword.upper() in ("SWITCH", "TEST") and rest:
-            subjects.append(rest)
-            text = "IF FALSE THEN"
-        elif subjects and keyword.upper() == "CASE":
-            text = f"ELSEIF {' OR '.join(f'({subjects[-1]})==({v})' for v in rest.split(','))} THEN"
-        elif subjects and keyword:
-            text = "ELSE" if keyword.upper() == "DEFAULT" else "ENDIF"
-            del subjects[len(subjects) - (text == "ENDIF") :]
-        yield Statement(line, text)
-
-
-def split_arguments(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
-    parts, start, depth = [], 0, 0
-    for mark in _BRACKET_OR_COMMA.finditer(text):
-        depth += (mark[0] in "[({") - (mark[0] in "])}")
-        if depth > DEEPEST or depth < 0:
-            raise Unfollowable("its brackets do not match")
-        if mark[0] == "," and not depth:
-            parts.append(text[start : mark.start()].strip())
-            start = mark.end()
-    if depth:
-        raise Unfollowable("its brackets do not match")
-    return [*parts, text[start:].strip()] if text.strip() else []
-
-
-def numbers(value: object, count: int) -> list[float]:
-    """The first so many entries of a list of numbers."""
-    if not isinstance(value, list) or len(value) < count:
-        raise Unfollowable(f"expected a list of {count} numbers")
-    return [number(entry) for entry in value[:count]]
-
-
-def number(value: object) -> float:
-    if not isinstance(value, float) or not abs(value) < 1e12:
-        raise Unfollowable("expected a number")
-    return value
 
 
 def code_lines(text: str, comment_mark: str, robot: Robot) -> Iterator[Statement]:

@@ -7,17 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from buildability.toolpath.read.expressions import NOT_KNOWN, evaluate, split
 from buildability.toolpath.read.modules import Routine
-from buildability.toolpath.read.robot import (
-    NAME,
-    NUMBER,
-    Listed,
-    Robot,
-    Target,
-    code_lines,
-    number,
-    numbers,
-    split_arguments,
-)
+from buildability.toolpath.read.robot import Listed, Robot, Target, code_lines
+from buildability.toolpath.read.robot_syntax import NAME, NUMBER, number, numbers, split_arguments
 from buildability.toolpath.track import Track, Unfollowable
 
 _DEFINITION = re.compile(r"(def|thread|sec)\s++(\w++)\s*+\((.*)\)\s*+:")

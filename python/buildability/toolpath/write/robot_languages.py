@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from buildability.toolpath.read.robot import split_arguments
+from buildability.toolpath.read.robot_syntax import split_arguments
 from buildability.toolpath.write.retimer import Unwritable
 from buildability.toolpath.write.text import as_number
 
