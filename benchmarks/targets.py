@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.braced_wall import write_wall
 from benchmarks.cylinder import DEFAULTS, write_calculix_deck
-from benchmarks.prints import FAILING_HOUSE, PRINTS, SOFT
+from benchmarks.prints import FAILING_HOUSE, PRINTS, SITE, SOFT
 from benchmarks.timing import BUILDABILITY, CASES, ROOT, Timing, median, run, timed
 
 _REAL = ROOT.parent / "shared" / "toolpaths"
@@ -106,9 +106,7 @@ def planning(folder: Path) -> None:
         plan = timed([*BUILDABILITY, *search], folder)
         found = plan.summary["findings"]
         if not found["file"]:
-            runs = plan.seconds / run(case, folder, *settings, has_margin=True).seconds
-            print(f"{name}: {runs:.1f} runs of the file as it is; {found['headline']}", flush=True)
-            continue
+            raise RuntimeError(f"{name} has no planned file: {found['headline']}")
         file = f"geometry.file={folder / name / found['file']}"
         whole = run(case, folder, *settings, file, has_margin=True)
         print(
@@ -121,8 +119,9 @@ def planning(folder: Path) -> None:
 
 def _unsafe_prints(folder: Path) -> Iterator[tuple[str, Path, list[str]]]:
     yield "vase", CASES / "vase.toml", []
-    for name in ("dome", "double-cone"):
-        yield name, PRINTS[name].write(folder, name), []
+    # In its own mix the dome has no plan: its top sinks too far at any pace.
+    yield "dome", PRINTS["dome"]._replace(mix=SITE).write(folder, "setting-dome"), []
+    yield "double-cone", PRINTS["double-cone"].write(folder, "double-cone"), []
     if _REAL.is_dir():
         yield "clay-vase", _real_case(folder, "clay-vase.gcode"), []
     yield "house", FAILING_HOUSE.write(folder, "failing-house"), []

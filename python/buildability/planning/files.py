@@ -31,7 +31,7 @@ def files_for(job: Job, timing: Timing, margin: float) -> dict[str, bytes]:
 
 def written_to(folder: Path, files: dict[str, bytes]) -> Path:
     for name, data in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)
     return folder / next(iter(files))
 

@@ -93,6 +93,11 @@ class Job:
                 f"{spoken_time(stops.max())} after layer {layer}, {never}"
             )
 
+    def refuse_a_changed_file(self) -> None:
+        path = self.toolpath.moves.path if self.toolpath and self.original else None
+        if path and path.read_bytes() != self.original:
+            raise InputError(f"{path} changed during the search. Plan it again")
+
     def mesh(self) -> PrintMesh:
         """Raises InputError for a print that cannot be meshed."""
         return mesher_for(self.case, self.toolpath)(self.case.mesh.refinement)

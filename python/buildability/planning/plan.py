@@ -82,9 +82,10 @@ def plan(
             # The search may be long, and a setting may be all that is missing.
             notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
             warnings.warn(notice, stacklevel=2)
-        found = planner.quickest(before, uniform)
-        if job.toolpath and job.original and job.toolpath.moves.path.read_bytes() != job.original:
-            raise InputError(f"{job.toolpath.moves.path} changed during the search. Plan it again")
+        try:
+            found = planner.quickest(before, uniform)
+        finally:
+            job.refuse_a_changed_file()
         files = files_for(job, found.timing, share) if findings.may_be_printed(found) else {}
         source = job.toolpath.moves.path if job.toolpath and in_place and files else None
         name = source.name if source else next(iter(files), None) if out else None

@@ -27,7 +27,7 @@ class Family:
         self._times = job.schedule.duration + np.maximum.accumulate(totals)
         self.count = math.ceil(math.log(self._times[-1] / self._times[0], SPACING)) + 1
 
-    def time(self, rung: int) -> float:
+    def time(self, rung: float) -> float:
         return float(min(self._times[0] * SPACING**rung, self._times[-1]))
 
     def timing(self, rung: int) -> Timing:
