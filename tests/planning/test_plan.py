@@ -30,9 +30,12 @@ def test_the_planned_file_is_safe_with_little_to_spare(pump):
 
 
 @pytest.mark.slow
-def test_the_papers_wall_saves_a_quarter_of_the_best_uniform_time():
-    case = quick(changes={"printing.layers": 20})
-    uniform = 20 * limit(case, margin=0.2).findings["value"]
+@pytest.mark.parametrize("changes", [{}, {"solver.steps_per_layer": 6}])
+def test_the_papers_wall_saves_a_quarter_of_the_best_uniform_time(changes):
+    case = quick(changes={"printing.layers": 20} | changes)
+    uniform = planned(case, uniform=True).findings["total_time"]
+    # The last layer of a uniform plan need not be slow.
+    assert uniform == pytest.approx(19.3 * limit(case, margin=0.2).findings["value"], rel=0.04)
     assert planned(case).findings["total_time"] < 0.75 * uniform
 
 

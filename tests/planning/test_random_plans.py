@@ -60,3 +60,5 @@ def test_a_plan_keeps_its_limits_and_is_safe(seed):
     assert (1e3 * new.lengths / new.durations).min() >= speed and new.waits.max() <= stop
     retimed = on_file(case, found).with_changes({"printing.open_time": limits["open_time"]})
     assert buildability.simulate(retimed, margin=0.2).safe
+    uniform = planned(case, uniform=True, **limits).findings["total_time"]
+    assert uniform is None or found["total_time"] < 1.031 * uniform

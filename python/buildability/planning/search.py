@@ -120,6 +120,9 @@ class Planner:
             return even, evenly, 0
         family, run = min(standing, key=lambda pair: _nearest_to_failure(pair[1]))
         aim = _aim(search(family, [less - _ROUGH, less - 2 * _ROUGH], {less: run}))
+        later, less = family.later(), max(round(aim) - _TIGHT, 0)
+        if less and self._rough_runs(first, [later.timing(less)])[0].stands:
+            family, aim = later, less - _TIGHT
         return family, aim, evenly - aim
 
     def _rough_runs(self, first: Run, timings: list[Timing]) -> list[Run]:

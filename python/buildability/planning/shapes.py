@@ -34,6 +34,10 @@ class Family:
         scale = np.interp(self.time(rung), self._times, self._scales) if rung else 0.0
         return self._job.timing(scale * self._shape)
 
+    def later(self) -> "Family":
+        """Its rise comes a layer later, so that the same time ages more of the print."""
+        return Family(self._job, np.minimum(self._shape, np.r_[self._shape[0], self._shape[:-1]]))
+
 
 def shapes_from(uniform: Run, before: Run, layers: int) -> list[Floats]:
     """The time goes where that print, which only just stood, came nearest to failing.
@@ -51,7 +55,7 @@ def shapes_from(uniform: Run, before: Run, layers: int) -> list[Floats]:
     need = _with_one_peak((need + 1e-9) / (need.max() + 1e-9))
     apart = np.abs(ends[1:, None] - ends[1:])
     is_late = ends[1:] >= before.layers_reached - 1
-    shapes = need, is_late, is_late * need, is_late * need**3
+    shapes = need, is_late, is_late * need**3
     return [(each * _STEEPEST**-apart).max(axis=1).clip(1e-4) for each in shapes]
 
 
