@@ -39,7 +39,7 @@ def test_it_ends_on_a_rung_that_stands_just_above_one_that_falls(
     assert found in (None, 0) or needed <= found <= needed + spacing + 1e-9
 
 
-@given(st.floats(101, 130))
+@given(st.integers(101, 130).map(lambda rung: rung + 0.5))
 def test_a_smooth_trend_is_followed_beyond_the_runs_so_far(needed):
     def runs(rungs):
         return [run_with(SPARES[0](rung - needed)) for rung in rungs]

@@ -168,7 +168,8 @@ class Planner:
                 heavy = {"margin": weight, "refines_a_fall": False}
                 options |= heavy if weight else {"is_one_of_many": False}
                 orders.append(Order(heavier(case, weight) if weight else case, {}, options))
-            runs = self.batch.run_orders(orders)
+            # The run at the true weight comes last.
+            runs = self.batch.run_orders(orders, int(all(each.weight for each in trials)))
         self.made += [replace(run, changes=trial.label) for run, trial in zip(runs, trials)]
         return runs
 
