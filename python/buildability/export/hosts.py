@@ -35,7 +35,7 @@ def export_case(case: Case, host: str, folder: Path) -> Export:
     if writer is None:
         raise InputError(f'--to: "{host}" is not known; one of: {", ".join(_HOSTS)}')
     with blaming(case.path):
-        export = writer(case, constants := Constants.of(case))
+        export = writer(with_every_bead(case), constants := Constants.of(case))
     doubts = constants.own_law.warnings if constants.own_law else ()
     export = Export(
         export.files, f"{constants.units}\n{export.advice}", (*doubts, *export.warnings)
@@ -74,7 +74,7 @@ def _layered_mesh(case: Case) -> tuple[PrintMesh, tuple[str, ...]]:
     # No host has a plain 27-node brick that the others have too.
     element = "hex20" if case.mesh.element == "hex27" else case.mesh.element
     layered = case.with_changes({"solver.steps_per_layer": 1, "mesh.element": element})
-    mesh = build_mesh(with_every_bead(layered))
+    mesh = build_mesh(layered)
     swapped = ("hex27 is exported with 20 nodes.",) if element != case.mesh.element else ()
     return mesh, (*mesh.warnings, *case.material.warnings, *swapped)
 

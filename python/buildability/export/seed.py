@@ -9,7 +9,7 @@ from buildability.analysis.simulation import run_alone
 from buildability.arrays import Floats, Integers
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
-from buildability.geometry.build import mesher_for, with_every_bead
+from buildability.geometry.build import mesher_for
 from buildability.geometry.locate import interpolation, nearest_cells
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Result, frame_at
@@ -46,7 +46,7 @@ class Seeded:
 def seeded(case: Case, mesh: PrintMesh) -> Seeded:
     """`mesh` need not be the one that the case itself runs on."""
     try:
-        result = run_alone(case, mesher_for(with_every_bead(case)))
+        result = run_alone(case, mesher_for(case))
     except AnalysisError as error:
         cause = f"Our own run failed ({error}), so the deck is seeded with a plain lean."
         return _bent(mesh, _lean(mesh), 0 * mesh.nodes, "Our own run gave no verdict.", (cause,))
