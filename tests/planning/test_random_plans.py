@@ -5,6 +5,8 @@ from pathlib import Path
 import buildability
 import numpy as np
 import pytest
+from buildability.planning import files
+from buildability.planning.job import Bounds, Job
 from support.dialects import SPEED, WRITERS, as_gcode, with_a_level
 from support.falls import ring
 from support.planning import on_file, planned, wall
@@ -39,6 +41,19 @@ def random_case(rng):
     return wall(changes=changes, text=text, name=f"job{suffix}")
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_a_retimed_file_passes_its_check_unless_a_bead_has_moved(seed):
+    job = Job(random_case(rng := np.random.default_rng(seed)), Bounds())
+    timing = job.timing(rng.uniform(8, 80))
+    file = files.written_to(Path("out").absolute(), files.files_for(job, timing, 0.2))
+    files.check(job, timing, file)
+    moves = job.toolpath.moves
+    moves.ends[len(moves.ends) // 2, 0] += 1e-6
+    with pytest.raises(buildability.AnalysisError, match="does not lay the same beads"):
+        files.check(job, timing, file)
+
+
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize(
     "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n > 0)) for n in range(40)]
 )

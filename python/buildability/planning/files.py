@@ -42,8 +42,9 @@ def check(job: Job, timing: Timing, file: Path) -> None:
     assert isinstance(case.geometry, ToolpathFile) and job.toolpath
     found = understand(read_moves(case.geometry), case.printing)
     ours, planned = job.toolpath.moves, job.schedule.retimed(timing).duration
-    is_same = all(
-        np.array_equal(getattr(ours, name), getattr(found.moves, name), equal_nan=True)
+    # Relative amounts are summed in another order once a line has a feed of its own.
+    is_same = len(ours.starts) == len(found.moves.starts) and all(
+        np.allclose(getattr(ours, name), getattr(found.moves, name), 1e-7, 1e-9, equal_nan=True)
         for name in ("starts", "ends", "widths", "flows")
     )
     if not is_same or abs(found.schedule(case.printing).duration / planned - 1) > 0.01:
