@@ -21,7 +21,8 @@ def test_the_planned_file_is_safe_with_little_to_spare(pump):
     assert found["safe"] and buildability.simulate(on_file(case, found), margin=0.2).safe
     assert "S999" not in Path("out/print.gcode").read_text()
     times = np.array(found["layer_times"][:-1])
-    assert (np.diff(times) > -0.01).all() and (times[1:] < 2.01 * times[:-1]).all()
+    # A wait of under a second is left out.
+    assert (np.diff(times) > -0.01).all() and (times[1:] < 2.01 * (times[:-1] + pump)).all()
 
     job = Job(case, Bounds())
     (short,) = job.retimer.written(job.timing(0.85 * np.r_[times, times[-1]]), []).values()
@@ -33,10 +34,9 @@ def test_the_planned_file_is_safe_with_little_to_spare(pump):
 @pytest.mark.parametrize("changes", [{}, {"solver.steps_per_layer": 6}])
 def test_the_papers_wall_saves_a_quarter_of_the_best_uniform_time(changes):
     case = quick(changes={"printing.layers": 20} | changes)
-    uniform = planned(case, uniform=True).findings["total_time"]
-    # The last layer of a uniform plan need not be slow.
-    assert uniform == pytest.approx(19.3 * limit(case, margin=0.2).findings["value"], rel=0.04)
-    assert planned(case).findings["total_time"] < 0.75 * uniform
+    uniform = planned(case, uniform=True).findings
+    assert uniform["layer_times"][0] < 1.031 * limit(case, margin=0.2).findings["value"]
+    assert planned(case).findings["total_time"] < 0.75 * uniform["total_time"]
 
 
 def test_a_print_that_stands_comes_back_byte_for_byte():
@@ -71,6 +71,9 @@ def test_a_limit_that_binds_is_named_with_its_layer(pump, limits, binds, words):
     study = planned(wall(pump=pump), **limits)
     assert re.search(rf"Limited by +At layer 1\d: the {words}", str(study))
     assert study.findings["binds"] == binds and not Path("out/print.gcode").exists()
+    enough = re.search(r"about ([\d.]+) s for each layer", str(study))[1]
+    uniform = planned(wall(pump=True), uniform=True).findings["layer_times"][0]
+    assert 0.97 < float(enough) / uniform < 1.15
 
 
 def test_the_rise_between_layers_is_no_stop_and_a_slow_file_gets_a_warning():

@@ -133,9 +133,10 @@ def _cautions(job: Job, timing: Timing, schedule: Schedule) -> Iterator[str]:
         )
     is_long = schedule.duration > max(2 * job.schedule.duration, _USUALLY_TESTED)
     if is_long and not job.case.material.tested_up_to:
+        own = "Test your own mix, and state" if job.case.material.published else "State"
         yield (
             f"The plan needs the mix to gain strength for {spoken_time(schedule.duration)}, and it "
-            "is not known how long that was tested: state it as material.tested_up_to."
+            f"is not known for how long it was tested. {own} that as material.tested_up_to."
         )
 
 
@@ -168,10 +169,14 @@ def _unplanned(
     if run is found.heavy:
         # A wait helps only the layer after it.
         cap = min(job.caps, key=lambda name: job.caps[name][max(layer - 2, 0)])
-        figures["binds"], words = _binding(
-            job, "time" if cap == "time" or planner.falls_at_any_pace(before) else cap
-        )
+        needed = math.inf if cap == "time" else planner.layer_time_needed(before)
+        figures["binds"], words = _binding(job, "time" if needed == math.inf else cap)
         yield "Limited by", f"At layer {layer}: {words}"
+        words = "Change the design, or take a mix that is stiffer or gains strength sooner."
+        if needed and job.schedule.retimed(found.timing).layer_times.max() < needed < math.inf:
+            enough = f"With waits, about {spoken_time(needed)} for each layer should be enough."
+            words += f" Or loosen the limits. {enough}"
+        yield "What to do", words
 
 
 def _binding(job: Job, cap: str) -> tuple[str | None, str]:
@@ -183,7 +188,8 @@ def _binding(job: Job, cap: str) -> tuple[str | None, str]:
             f"none of your limits. It would fail even with {spoken_time(LONGEST_LAYER)} a layer.",
         )
     if cap == "open time":
-        return "open_time", f"the open time of {spoken_time(job.case.printing.open_time or 0)}."
+        longest = spoken_time(job.case.printing.open_time or 0)
+        return "open_time", f"the open time of {longest} (--open-time)."
     if job.no_waits:
         return "min_speed", f"{speed}. The file cannot wait instead, since {job.no_waits}."
     also = (

@@ -13,7 +13,7 @@ from buildability.analysis.meshes import COARSE, USUAL
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
 from buildability.planning import files
-from buildability.planning.job import Job
+from buildability.planning.job import LONGEST_LAYER, Job
 from buildability.planning.shapes import Family, shapes_from
 from buildability.results.study import Run
 from buildability.studies.batch import Batch, Order
@@ -89,11 +89,20 @@ class Planner:
         rung = lowest_of(tried, self._holds) or less
         return self._completed(even, rung, tried[rung])
 
-    def falls_at_any_pace(self, before: Run) -> bool:
-        """Whatever the pump and the open time allow."""
-        waits = np.r_[0, self.job.caps["time"][:-1].clip(0)]
-        run = self._rough_runs(before, [Timing(0 * waits, waits)])[0]
-        return not (run.stands or run.error)
+    def layer_time_needed(self, before: Run) -> float | None:
+        """About the least, with waits of any length. Infinite if none will do; None if unknown."""
+        times = self.job.schedule.layer_times
+        count = math.ceil(abs(math.log(LONGEST_LAYER / times.min(), SPACING))) + 1
+        rungs = np.geomspace(times.min(), LONGEST_LAYER, count)
+
+        def runs(indices: list[int]) -> list[Run]:
+            waits = [np.r_[0, (rungs[index] - times[:-1]).clip(0)] for index in indices]
+            return self._rough_runs(before, [Timing(0 * each, each) for each in waits])
+
+        tried = narrow(runs, [count / 4], count, self.batch.workers, _ROUGH, trusts=True)
+        if (lowest := lowest_of(tried)) is None:
+            return None if tried[max(tried)].error else math.inf
+        return float(rungs[lowest])
 
     def _on_the_coarse_mesh(
         self, even: Family, first: Run, is_uniform: bool

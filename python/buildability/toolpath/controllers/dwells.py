@@ -114,7 +114,8 @@ class Dwells:
         if not only:
             return "G4 P{ms}", (
                 "The waits are written as G4 P in milliseconds, since the file does not show its "
-                "controller. Others would wait far too long: set geometry.controller."
+                "controller. GRBL and LinuxCNC count seconds, and would wait a thousand times as "
+                "long. Name yours, as in --set geometry.controller=grbl."
             )
         caveat = (
             f"The waits are written as {only[:4]} in seconds, only because a comment names "
