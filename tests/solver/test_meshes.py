@@ -5,10 +5,12 @@ import signal
 from pathlib import Path
 
 import pytest
-from buildability import AnalysisError, load_result
+from buildability import AnalysisError, load_case, load_result
 from buildability.analysis import meshes
 from buildability.analysis.simulation import Simulation
 from support.cases import NO_AGEING, quick, simulate
+
+from benchmarks.prints import SITE, Print, box
 
 
 @pytest.fixture
@@ -93,3 +95,17 @@ def test_the_reserve_of_a_frictional_mix_is_its_strength_over_its_stress():
     strength = 0.965 * 2 * 1655.5 * math.cos(math.radians(20)) / (1 - math.sin(math.radians(20)))
     reserve = simulate(quick(changes=changes)).history[-1].strength_reserve
     assert reserve == pytest.approx(strength / (2100 * 9.81 * 0.0095 * 18.5), rel=0.03)
+
+
+@pytest.mark.usefixtures("all_are_large")
+@pytest.mark.parametrize(("spans", "stands"), [("bridge", False), ("lintel", True)])
+def test_a_bead_that_must_bridge_is_not_left_to_the_coarse_mesh(spans, stands):
+    """It closes a cavity of 200 mm. As a clamped beam, it would bear under half of its weight."""
+
+    def leaves(layer):
+        return [box(0, 0, 900 if layer < 2 else 450, 250, 1)]
+
+    case = load_case(Print(3, leaves, 50, 20, mix=SITE, spans=spans).write(Path(), "jamb"))
+    result = simulate(case.with_changes({"material.density": "2940 kg/m^3"}))
+    assert result.accuracy["meshes"][0]["outcome"] == "stands"
+    assert result.stands == stands == (refinements(result) == [0.5])

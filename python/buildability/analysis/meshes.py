@@ -135,7 +135,8 @@ class MeshSequence:
 
     def _choose_next(self) -> None:
         if not self._found or self._found[-1].refinement == COARSE:
-            if not (self._found and _is_wide(self._found[-1], self._wide)):
+            best = self._best
+            if not (best and _is_wide(self._found[-1], self._wide)) or _has_spans(best._mesh):
                 self._go_to(USUAL)
         elif self._coarse:
             self._go_to(COARSE)
@@ -166,6 +167,11 @@ class MeshSequence:
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None
         return is_close or (is_small and (is_strained or not estimate.has_converged))
+
+
+def _has_spans(mesh: PrintMesh) -> bool:
+    """With a cell or two along it, a span forms no hinge, and sags far too little."""
+    return bool(mesh.ties and mesh.ties.spanning(mesh.nodes, mesh.bead_width).any())
 
 
 def _is_wide(found: OnMesh, wide: float) -> bool:
