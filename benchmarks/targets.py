@@ -18,6 +18,8 @@ _REAL_FILES = {
     "prusa-concrete-cube.gcode": "",
     "clay-vase.gcode": "",
 }
+# Without lintels, the beads that close its cavities sag at any pace, and need the usual mesh.
+_HOUSE = PRINTS["house"]._replace(spans="lintel")
 _TARGETS = {"house": 0.7, "truss-wall": 1, "dome": 0.5}
 
 
@@ -50,6 +52,7 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
     cases = {
         name: (each.write(folder, name), _TARGETS.get(name, 1.3)) for name, each in PRINTS.items()
     }
+    cases["house on lintels"] = _HOUSE.write(folder, "lintel-house"), _TARGETS["house"]
     cases["failing house"] = FAILING_HOUSE.write(folder, "failing-house"), 2
     cases["5 m wall"] = write_wall(folder), 2
     for name in _REAL_FILES if _REAL.is_dir() else ():
@@ -64,7 +67,7 @@ def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
 def through_mgis(folder: Path) -> None:
     """Whole runs on each backend, in turn, so that the machine's noise meets both alike."""
     cylinder = CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS
-    house = PRINTS["house"].write(folder, "house"), folder
+    house = _HOUSE.write(folder, "house"), folder
     run(*cylinder, "solver.backend=mgis", "printing.layers=2")  # compiles the law
     for name, work, repeats in (("cylinder", cylinder, 7), ("house", house, 3)):
         pairs = [(run(*work), run(*work, "solver.backend=mgis")) for _ in range(repeats)]
@@ -78,9 +81,8 @@ def with_margin(folder: Path) -> None:
     """Whole runs with the default margin and with none, in turn."""
     works = {
         "cylinder": (CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS),
-        **{
-            n: (PRINTS[n].write(folder, n), folder) for n in ("double-cone", "window-wall", "house")
-        },
+        **{n: (PRINTS[n].write(folder, n), folder) for n in ("double-cone", "window-wall")},
+        "house": (_HOUSE.write(folder, "house"), folder),
     }
     for name, work in works.items():
         repeats = 3 if name in ("cylinder", "window-wall") else 1
@@ -124,7 +126,7 @@ def _unsafe_prints(folder: Path) -> Iterator[tuple[str, Path, list[str]]]:
     yield "double-cone", PRINTS["double-cone"].write(folder, "double-cone"), []
     if _REAL.is_dir():
         yield "clay-vase", _real_case(folder, "clay-vase.gcode"), []
-    yield "house", FAILING_HOUSE.write(folder, "failing-house"), []
+    yield "house", FAILING_HOUSE._replace(spans="lintel").write(folder, "failing-house"), []
 
 
 def _real_case(folder: Path, name: str) -> Path:
