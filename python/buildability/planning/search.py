@@ -118,7 +118,7 @@ class Planner:
             return narrow(runs, probes, family.count, width, _ROUGH, known=known, trusts=True)
 
         # From below, since a print with too little time soon falls, and so is quick to run.
-        guess = max(math.log(layers / max(first.layers_reached, 1), SPACING), _ROUGH)
+        guess = max(math.log(layers / max(first.layers_reached, 1), SPACING) / 4, _ROUGH)
         tried = search(even, [guess, 2 * guess], {})
         evenly, lowest = _aim(tried), lowest_of(tried)
         if is_uniform or not lowest or (less := round(evenly) - _WORTHWHILE) < 1:
