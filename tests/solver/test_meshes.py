@@ -109,3 +109,14 @@ def test_a_bead_that_must_bridge_is_not_left_to_the_coarse_mesh(spans, stands):
     result = simulate(case.with_changes({"material.density": "2940 kg/m^3"}))
     assert result.accuracy["meshes"][0]["outcome"] == "stands"
     assert result.stands == stands == (refinements(result) == [0.5])
+
+
+@pytest.mark.usefixtures("all_are_large")
+def test_spans_that_hold_need_the_usual_mesh_only_until_they_are_beams():
+    def wall(layer):
+        return [[(0, 0), (100, 0)], [(250, 0), (350, 0)]] if layer < 2 else [[(0, 0), (350, 0)]]
+
+    case, seen = load_case(Print(8, wall, 50, 20, 1, SITE).write(Path(), "gap")), []
+    result = simulate(case, progress=lambda done, _: seen.append(done))
+    assert result.stands and refinements(result) == [0.5] and 6 <= seen[-1] < 8 == max(seen)
+    assert simulate(case.with_changes({"mesh.refinement": 1})).stands

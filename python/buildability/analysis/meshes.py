@@ -13,8 +13,10 @@ from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.ranks import from_first_rank, on_first_rank
 from buildability.results.result import Result, shared_result
-from buildability.stepping.history import Limits
+from buildability.results.statement import spoken_span
+from buildability.stepping.history import Limits, Step
 from buildability.verdict.mesh_error import CLOSE_CALL, COARSE_ERROR, SCANT, WIDE, Estimate, OnMesh
+from buildability.verdict.spans import end_of_young_spans, has_spans
 
 COARSE, USUAL, FINE = 0.5, 1.0, 1.25
 # With fewer nodes in its coarse mesh, a print takes seconds on the usual one. With fewer cells
@@ -38,6 +40,11 @@ class Turn(NamedTuple):
     is_comparison: bool  # it only serves the estimate, after a better one
     is_last: bool  # no other can overturn it
     may_fail: bool  # the verdict does not rest on it, so the method may fail there
+    until: float = math.inf  # the layer by which its spans are proved, if it runs only for them
+
+    def has_seen_enough(self, step: Step, limits: Limits) -> bool:
+        """A span sags a little further under later layers."""
+        return step.layer >= self.until and step.sag < (1 - COARSE_ERROR) * limits.sag
 
 
 class MeshSequence:
@@ -64,6 +71,7 @@ class MeshSequence:
         self._coarse: PrintMesh | None = None
         self._best: Result | None = None
         self._found: list[OnMesh] = []
+        self._until = math.inf
 
     def start(self) -> None:
         """Raises InputError for a print that cannot be meshed."""
@@ -97,6 +105,7 @@ class MeshSequence:
             self._is_comparison,
             not self._chooses or self.refinement == FINE,
             self._chooses and (self.refinement == COARSE or has_fallen),
+            self._until if self.refinement == USUAL else math.inf,
         )
 
     @property
@@ -113,9 +122,15 @@ class MeshSequence:
         return shared_result(self._result, comm)
 
     def _go_on(self, result: Result | None) -> None:
+        self.mesh = None
+        if result and self._best and result.outcome == "partial":
+            # The spans hold, so the coarse mesh's answer does.
+            sags = [spoken_span(result.span)] if result.span else []
+            warnings = (*sags, *self._best.warnings)
+            self._best = replace(self._best, span=result.span, warnings=warnings)
+            return
         if result:
             self._record(result)
-        self.mesh = None
         if self._chooses and self.refinement != FINE:
             self._choose_next()
 
@@ -135,9 +150,13 @@ class MeshSequence:
 
     def _choose_next(self) -> None:
         if not self._found or self._found[-1].refinement == COARSE:
-            best = self._best
-            if not (best and _is_wide(self._found[-1], self._wide)) or _has_spans(best._mesh):
+            if not (self._best and _is_wide(self._found[-1], self._wide)):
                 self._go_to(USUAL)
+            elif has_spans(self._best._mesh):
+                # With a cell or two along it, a span forms no hinge, and sags far too little.
+                self._go_to(USUAL)
+                assert self.mesh
+                self._until = max(map(end_of_young_spans, (self.mesh, self._best._mesh)))
         elif self._coarse:
             self._go_to(COARSE)
         elif self._finest == FINE and self._wants_finer():
@@ -167,11 +186,6 @@ class MeshSequence:
         # A hinge in a sagging bead converges slowly, like a crushed base.
         is_strained = last.strength_reserve < SCANT or self._best.span is not None
         return is_close or (is_small and (is_strained or not estimate.has_converged))
-
-
-def _has_spans(mesh: PrintMesh) -> bool:
-    """With a cell or two along it, a span forms no hinge, and sags far too little."""
-    return bool(mesh.ties and mesh.ties.spanning(mesh.nodes, mesh.bead_width).any())
 
 
 def _is_wide(found: OnMesh, wide: float) -> bool:

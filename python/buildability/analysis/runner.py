@@ -89,7 +89,7 @@ class Runner:
                 return simulation.finish()
             if checkpoints:
                 checkpoints.follow(simulation, meshes.stored(), turn.is_last)
-            return self._finish(simulation, checkpoints)
+            return self._finish(simulation, checkpoints, turn)
 
         return meshes.run(solve)
 
@@ -127,11 +127,18 @@ class Runner:
 
         return begin(self.case, mesh, world(), refinement, self.terms, self.poll, is_resumed)
 
-    def _finish(self, simulation: "Simulation", checkpoints: Checkpoints | None = None) -> Result:
+    def _finish(
+        self,
+        simulation: "Simulation",
+        checkpoints: Checkpoints | None = None,
+        turn: Turn | None = None,
+    ) -> Result:
         for step in simulation.run():
             self.report(step.layer, simulation.mesh.schedule.layers)
             if checkpoints:
                 checkpoints.save_if_due()
+            if turn and turn.has_seen_enough(step, simulation.limits):
+                break
         return simulation.result()
 
 

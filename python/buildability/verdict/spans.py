@@ -5,12 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from buildability.arrays import Integers
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Frame, Outcome, frame_at
 from buildability.stepping.history import Limits
 
 # A span that fails does so within this many layers, before it has the depth of a beam.
 _YOUNG = 3
+
+
+def has_spans(mesh: PrintMesh) -> bool:
+    return bool(len(_births_of_spans(mesh)))
+
+
+def end_of_young_spans(mesh: PrintMesh) -> float:
+    """The layer by which every span has failed, or has the depth of a beam."""
+    return float(_births_of_spans(mesh).max(initial=0) + 1 + _YOUNG)
+
+
+def _births_of_spans(mesh: PrintMesh) -> Integers:
+    if not (ties := mesh.ties):
+        return np.empty(0, int)
+    return mesh.births[ties.followers][ties.spanning(mesh.nodes, mesh.bead_width)]
 
 
 def sagging_span(
