@@ -1,6 +1,7 @@
 """A plan is safe, is tight, keeps its limits, and hands back the user's own file."""
 
 import re
+import sys
 from pathlib import Path
 
 import buildability
@@ -37,6 +38,17 @@ def test_the_papers_wall_saves_a_quarter_of_the_best_uniform_time(changes):
     uniform = planned(case, uniform=True).findings
     assert uniform["layer_times"][0] < 1.031 * limit(case, margin=0.2).findings["value"]
     assert planned(case).findings["total_time"] < 0.75 * uniform["total_time"]
+
+
+def test_a_rough_plan_is_safe_and_takes_fewer_runs(monkeypatch):
+    monkeypatch.setattr(sys.modules[plan.__module__], "_LARGE", 100)
+    case = wall(changes={"mesh": None})
+    rough = planned(case, uniform=True, rough=True)
+    assert buildability.simulate(on_file(case, rough.findings), margin=0.2).safe
+    with pytest.warns(UserWarning, match="--rough finds a safe one"):
+        full = planned(case, uniform=True)
+    assert len(rough.runs) < len(full.runs) and "without --rough" in str(rough)
+    assert 1 < rough.findings["total_time"] / full.findings["total_time"] < 1.27
 
 
 def test_a_print_that_stands_comes_back_byte_for_byte():

@@ -137,6 +137,10 @@ def plan(
         ),
     ] = None,
     uniform: Annotated[bool, typer.Option("--uniform", help="One time for all layers.")] = False,
+    rough: Annotated[
+        bool,
+        typer.Option("--rough", help="End the search sooner, on a safe but slower schedule."),
+    ] = False,
     in_place: Annotated[
         bool,
         typer.Option(
@@ -171,6 +175,7 @@ def plan(
             max_stop=max_stop,
             min_speed=min_speed,
             uniform=uniform,
+            rough=rough,
             in_place=in_place,
             cures=cures,
             out=folder,

@@ -105,6 +105,8 @@ def _planned(
             "Uniform",
             f"With one time for all layers it would take about {spoken_time(found.uniform)}.",
         )
+    if planner.is_rough and found.timing.total:
+        yield "Rough", "A search without --rough may find a quicker schedule."
     if figures["file"]:
         yield (
             "File",

@@ -28,6 +28,8 @@ from buildability.verdict.margin import margin_of
 _TABLE = "schedule.csv"
 # More probes at once than this would narrow the search little faster.
 _MOST_WORKERS = 4
+# With more nodes than this, one run near the limit takes minutes.
+_LARGE = 50_000
 
 
 def plan(
@@ -38,6 +40,7 @@ def plan(
     max_stop: str | None = None,
     min_speed: str | None = None,
     uniform: bool = False,
+    rough: bool = False,
     in_place: bool = False,
     cures: bool = True,
     out: str | PathLike[str] | None = None,
@@ -48,7 +51,8 @@ def plan(
 
     It is never faster than the case, and leaves no layer for longer than `open_time`, which
     is `printing.open_time` by default. It stops the pump for no longer than `max_stop`, and lowers
-    no speed below `min_speed`. With `uniform`, all layers get one time.
+    no speed below `min_speed`. With `uniform`, all layers get one time. With `rough`, the
+    search ends sooner, on a schedule that is safe but slower.
     `findings["layer_times"]` is that schedule in seconds, or None if there is none. `out` gets
     the retimed file and the report, and keeps finished runs for the same call to go on from.
     With `in_place`, the file also replaces the input, of which `out` keeps a copy.
@@ -73,7 +77,7 @@ def plan(
         folder.claimed(names) if folder else nullcontext(),
         open_batch(out, workers, progress) as batch,
     ):
-        planner = Planner(job, share, batch)
+        planner = Planner(job, share, batch, rough)
         if (before := planner.as_written()).error:
             # Bad input is refused in its own words.
             job.mesh()
@@ -82,6 +86,9 @@ def plan(
             # The search may be long, and a setting may be all that is missing.
             notice = f"Planning a table of times, and no file to print: {job.why_no_file}."
             warnings.warn(notice, stacklevel=2)
+        if before.summary["mesh"]["nodes"] > _LARGE and not (before.stands or rough):
+            notice = "The quickest schedule for so large a print may take hours to find."
+            warnings.warn(f"{notice} --rough finds a safe one much sooner.", stacklevel=2)
         try:
             found = planner.quickest(before, uniform)
         finally:

@@ -53,6 +53,7 @@ class Planner:
     job: Job
     margin: float
     batch: Batch
+    is_rough: bool = False  # it keeps away from the limit, where runs are slowest
     made: list[Run] = field(default_factory=list)  # other than on the coarse mesh
 
     def as_written(self) -> Run:
@@ -78,7 +79,7 @@ class Planner:
         tried = self._narrow(family, aim, {0: first})
         if (rung := lowest_of(tried, self._holds)) is None:
             return Found(family.timing(max(tried)), tried[max(tried)])
-        if family is even or (less := rung - _TIGHT) < 1:
+        if family is even or self.is_rough or (less := rung - _TIGHT) < 1:
             return self._completed(family, rung, tried[rung])
         # The coarse mesh may have misjudged which of the two is quicker.
         own, rival = self._runs([_Trial.on(family, rung, 0), _Trial.on(even, less, self.margin)])
@@ -146,10 +147,11 @@ class Planner:
 
     def _narrow(self, family: Family, aim: float, known: dict[int, Run]) -> dict[int, Run]:
         """A whole run keeps two cores busy, and each one aims the next."""
-        width, trusts = max(self.batch.workers // 2, 1), not family.is_uniform
-        probes = [max(aim + _TIGHT / 2, 1) - _TIGHT * index for index in range(width)]
+        width = 1 if self.is_rough else max(self.batch.workers // 2, 1)
+        gap, trusts = (2 * _ROUGH, True) if self.is_rough else (_TIGHT, not family.is_uniform)
+        probes = [max(aim + gap / 2, 1) - gap * index for index in range(width)]
         runs = partial(self._heavy, family)
-        return narrow(runs, probes, family.count, width, _TIGHT, self._holds, known, trusts)
+        return narrow(runs, probes, family.count, width, gap, self._holds, known, trusts)
 
     def _holds(self, heavy: Run) -> bool:
         return heavy._stands_clearly if self.margin else heavy.stands
