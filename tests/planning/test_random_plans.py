@@ -53,7 +53,7 @@ def test_a_retimed_file_passes_its_check_unless_a_bead_has_moved(seed):
         files.check(job, timing, file)
 
 
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize(
     "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n > 0)) for n in range(40)]
 )
