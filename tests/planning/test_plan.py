@@ -51,6 +51,14 @@ def test_a_rough_plan_is_safe_and_takes_fewer_runs(monkeypatch):
     assert 1 < rough.findings["total_time"] / full.findings["total_time"] < 1.27
 
 
+@pytest.mark.slow
+def test_a_rough_plan_says_what_its_shape_saves():
+    case = quick(changes={"printing.layers": 20})
+    shaped, uniform = (planned(case, rough=True, uniform=each).findings for each in (False, True))
+    assert shaped["total_time"] < 0.9 * uniform["total_time"]
+    assert shaped["uniform_time"] == pytest.approx(uniform["total_time"], rel=0.1)
+
+
 def test_a_print_that_stands_comes_back_byte_for_byte():
     found = cli_json("plan", write_case(wall(6, changes={"mesh": None})), "--out", "out")[
         "findings"

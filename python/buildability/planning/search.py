@@ -80,12 +80,11 @@ class Planner:
         if (rung := lowest_of(tried, self._holds)) is None:
             return Found(family.timing(max(tried)), tried[max(tried)])
         if family is even or self.is_rough or (less := rung - _TIGHT) < 1:
-            return self._completed(family, rung, tried[rung])
+            return self._completed(family, rung, tried[rung], saving)
         # The coarse mesh may have misjudged which of the two is quicker.
         own, rival = self._runs([_Trial.on(family, rung, 0), _Trial.on(even, less, self.margin)])
         if not self._holds(rival):
-            found = self._completed(family, rung, tried[rung], own)
-            return found._replace(uniform=even.time(rung + saving))
+            return self._completed(family, rung, tried[rung], saving, own)
         tried = self._narrow(even, less - 2 * _TIGHT, {0: first, less: rival})
         rung = lowest_of(tried, self._holds) or less
         return self._completed(even, rung, tried[rung])
@@ -159,7 +158,9 @@ class Planner:
     def _heavy(self, family: Family, rungs: list[int]) -> list[Run]:
         return self._runs([_Trial.on(family, rung, self.margin) for rung in rungs])
 
-    def _completed(self, family: Family, rung: int, heavy: Run, own: Run | None = None) -> Found:
+    def _completed(
+        self, family: Family, rung: int, heavy: Run, saving: float = 0, own: Run | None = None
+    ) -> Found:
         """The proof also needs the run at the true weight."""
         own = own or (self._runs([_Trial.on(family, rung, 0)])[0] if self.margin else heavy)
         if not own.stands:
@@ -168,7 +169,7 @@ class Planner:
                 f"a schedule stands with the margin, but its run at the true weight {cause}. A "
                 "slightly larger --margin may avoid that"
             )
-        return Found(family.timing(rung), heavy, own, family.time(rung))
+        return Found(family.timing(rung), heavy, own, family.time(rung + saving))
 
     def _runs(self, trials: list[_Trial]) -> list[Run]:
         """As `run` would make them of the retimed files."""
