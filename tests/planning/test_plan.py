@@ -96,6 +96,17 @@ def test_a_limit_that_binds_is_named_with_its_layer(pump, limits, binds, words):
     assert 0.97 < float(enough) / uniform < 1.15
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.9, 0.95])
+def test_the_layer_time_that_is_advised_after_a_near_miss_is_enough(share):
+    case = wall(pump=True)
+    stop = share * planned(case, uniform=True).findings["longest_stop"]
+    advice = re.search(r"about ([\d.]+) s for each", str(planned(case, max_stop=f"{stop} s")))
+    enough = float(advice[1]) - Job(case, Bounds()).schedule.layer_times[0]
+    assert enough > 1.1 * stop
+    assert planned(case, max_stop=f"{enough} s").findings["layer_times"]
+
+
 def test_the_rise_between_layers_is_no_stop_and_a_slow_file_gets_a_warning():
     study = plan(wall(3), max_stop="0 s", min_speed="5 m/s")
     assert any("below --min-speed" in each for each in study.warnings)

@@ -106,7 +106,7 @@ def _planned(
             f"With one time for all layers it would take about {spoken_time(found.uniform)}.",
         )
     if planner.is_rough and found.timing.total:
-        yield "Rough", "A search without --rough may find a quicker schedule."
+        yield "Rough", "A search without --rough may save up to about a fifth of the print time."
     if figures["file"]:
         yield (
             "File",
@@ -171,13 +171,13 @@ def _unplanned(
     if run is found.heavy:
         # A wait helps only the layer after it.
         cap = min(job.caps, key=lambda name: job.caps[name][max(layer - 2, 0)])
-        needed = math.inf if cap == "time" else planner.layer_time_needed(before)
+        needed = math.inf if cap == "time" else planner.layer_time_needed(before, found.timing)
         figures["binds"], words = _binding(job, "time" if needed == math.inf else cap)
         yield "Limited by", f"At layer {layer}: {words}"
         words = "Change the design, or take a mix that is stiffer or gains strength sooner."
-        if needed and job.schedule.retimed(found.timing).layer_times.max() < needed < math.inf:
-            enough = f"With waits, about {spoken_time(needed)} for each layer should be enough."
-            words += f" Or loosen the limits. {enough}"
+        if needed and needed < math.inf:
+            enough = f"with waits, about {spoken_time(needed)} for each layer should be enough"
+            words = f"Loosen the limits: {enough}. Or {words.lower()}"
         yield "What to do", words
 
 

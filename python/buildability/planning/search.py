@@ -89,7 +89,7 @@ class Planner:
         rung = lowest_of(tried, self._holds) or less
         return self._completed(even, rung, tried[rung])
 
-    def layer_time_needed(self, before: Run) -> float | None:
+    def layer_time_needed(self, before: Run, failed: Timing) -> float | None:
         """About the least, with waits of any length. Infinite if none will do; None if unknown."""
         times = self.job.schedule.layer_times
         count = math.ceil(abs(math.log(LONGEST_LAYER / times.min(), SPACING))) + 1
@@ -102,7 +102,9 @@ class Planner:
         tried = narrow(runs, [count / 4], count, self.batch.workers, _ROUGH, trusts=True)
         if (lowest := lowest_of(tried)) is None:
             return None if tried[max(tried)].error else math.inf
-        return float(rungs[lowest])
+        # The estimate is rough, so it keeps clear of the time that has just failed.
+        longest, step = self.job.schedule.retimed(failed).layer_times.max(), SPACING**_ROUGH
+        return float(max(rungs[lowest], step * longest)) if step * rungs[lowest] > longest else None
 
     def _on_the_coarse_mesh(
         self, even: Family, first: Run, is_uniform: bool
