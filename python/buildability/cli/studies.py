@@ -139,7 +139,7 @@ def plan(
     uniform: Annotated[bool, typer.Option("--uniform", help="One time for all layers.")] = False,
     rough: Annotated[
         bool,
-        typer.Option("--rough", help="End the search sooner, on a safe but slower schedule."),
+        typer.Option("--rough", help="For a large print: find a safe but slower schedule sooner."),
     ] = False,
     in_place: Annotated[
         bool,
