@@ -43,11 +43,9 @@ STANDING = {
 }
 
 
-IN_CI = ("mohr-coulomb", "cylinder")
-
-
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if n in IN_CI else pytest.mark.slow) for n in FALLING]
+    "name",
+    [pytest.param(n, marks=[] if n == "mohr-coulomb" else pytest.mark.slow) for n in FALLING],
 )
 def test_code_aster_finds_the_collapse_itself(name):
     export_case(case := FALLING[name](), "code-aster", Path())

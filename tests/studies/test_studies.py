@@ -114,6 +114,7 @@ def test_a_sample_that_cannot_be_run_counts_against_the_print():
     assert lost and study.findings["probability"] == lost / 8 and study.findings["interval"][0] == 0
 
 
+@pytest.mark.slow
 def test_the_shortest_layer_time_of_an_elastic_wall_is_suikers():
     # The independent implementation's row: at x = 2 the wall just reaches 3.737 L₀.
     length, layers = (78e3 * 0.02**2 / (12 * 0.91 * 2100 * 9.81)) ** (1 / 3), 60

@@ -10,4 +10,5 @@ def material_matrix(system, moduli, springs=None):
     """K_M as dolfinx assembles it, on the body's present mesh."""
     chi = np.ones(len(system.cells))
     matrix = assemble(system, chi, moduli, np.zeros((0, 3)) if springs is None else springs)
-    return matrix.getValues(range(system.size), range(system.size))
+    rows = range(system.size)
+    return matrix.getValues(rows, rows, np.empty((system.size, system.size)))
