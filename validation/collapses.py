@@ -5,9 +5,9 @@ import math
 from dataclasses import asdict, replace
 
 import numpy as np
+from buildability.assessment.margin import completed_layers, heavier, margin_of
 from buildability.results.collapses import FILE, Collapse
 from buildability.studies.batch import Batch, Order
-from buildability.verdict.margin import completed_layers, heavier, margin_of
 
 from validation.common import DEFAULTS, case, layer, percent, run_all, simulate_once, table
 

@@ -10,10 +10,11 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from buildability import machine
-from buildability.analysis.convergence import compared, finer_refinement
-from buildability.analysis.gate import judged
-from buildability.analysis.meshes import MeshSequence
 from buildability.analysis.runner import Checkpoints, Runner
+from buildability.assessment.convergence import compared, finer_refinement
+from buildability.assessment.gate import judged
+from buildability.assessment.ladder import MeshSequence
+from buildability.assessment.margin import margin_of
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.files.folder import OutputFolder
@@ -30,7 +31,6 @@ from buildability.results.checkpoint import (
 from buildability.results.result import Result
 from buildability.results.storage import load_result
 from buildability.studies.margin_run import MarginRun
-from buildability.verdict.margin import margin_of
 
 if TYPE_CHECKING:
     from buildability.mechanics.terms import Term

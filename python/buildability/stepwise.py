@@ -8,7 +8,7 @@ from buildability.case.load import Case
 from buildability.geometry.build import build_mesh
 from buildability.linalg.ranks import on_first_rank, world
 from buildability.run import listed
-from buildability.stepping.history import Progress
+from buildability.solver.history import Progress
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation

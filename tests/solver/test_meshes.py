@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 from buildability import AnalysisError, load_case, load_result
-from buildability.analysis import meshes
 from buildability.analysis.simulation import Simulation
+from buildability.assessment import ladder as meshes
 from support.cases import NO_AGEING, quick, simulate
 
 from benchmarks.prints import SITE, Print, box

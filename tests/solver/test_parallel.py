@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability import load_result
-from buildability.analysis.convergence import compared
+from buildability.assessment.convergence import compared
 from buildability.geometry.build import build_mesh
 from buildability.linalg.fenics import MPI, PETSc
 from buildability.linalg.mumps import Solver
@@ -93,7 +93,7 @@ def test_two_ranks_leave_the_usual_mesh_together_once_a_span_holds():
     script = """if True:
         import sys
         from buildability import load_case, machine, simulate
-        from buildability.analysis import meshes
+        from buildability.assessment import ladder as meshes
         meshes._LARGE = 0
         case, seen = load_case(sys.argv[1]), []
         result = simulate(case, margin=0, progress=lambda done, _: seen.append(done))

@@ -4,7 +4,7 @@ import numpy as np
 from buildability.analysis.simulation import Simulation
 from buildability.geometry.build import build_mesh
 from buildability.linalg.fenics import MPI
-from buildability.stepping.control import AdaptiveIncrements
+from buildability.solver.control import AdaptiveIncrements
 
 from support.falls import Bead, case_of, curve, ring
 

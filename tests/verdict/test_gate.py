@@ -2,7 +2,7 @@
 
 import pytest
 from buildability import simulate
-from buildability.verdict.mesh_error import is_settled
+from buildability.assessment.mesh_error import is_settled
 from support.cases import NO_AGEING, quick
 from support.falls import Bead, case_of, ring
 from support.toolpaths import case_for, circle, gcode

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from buildability import AnalysisError, limit, load_result, plan, simulate
 from buildability.analysis import runner
+from buildability.assessment.margin import margin_of
 from buildability.case.document import read_mix
 from buildability.case.scaling import scaling
 from buildability.results.collapses import collapses
-from buildability.verdict.margin import margin_of
 from support.cases import cli, cli_json, quick, write_case
 from support.falls import curve
 

@@ -21,8 +21,8 @@ from buildability.case.load import Case, portable
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Frame, Outcome, Result, frame_at
 from buildability.results.statement import spoken_span
+from buildability.solver.history import Limits, Step
 from buildability.spoken import spoken_height
-from buildability.stepping.history import Limits, Step
 from buildability.verdict.indicators import Indicators, failure_time, first_failure
 from buildability.verdict.spans import sagging_span
 from buildability.version import VERSION

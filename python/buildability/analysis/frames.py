@@ -7,8 +7,8 @@ import numpy as np
 
 from buildability.arrays import MANDEL, von_mises
 from buildability.results.result import Frame
-from buildability.stepping.history import Progress
-from buildability.stepping.recorder import Recorder
+from buildability.solver.history import Progress
+from buildability.solver.recorder import Recorder
 
 # Of a run with fixed steps, about this many are kept.
 _MOST = 60

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from buildability import machine
-from buildability.analysis.convergence import finer_refinement
-from buildability.analysis.meshes import MeshSequence, Turn
+from buildability.assessment.convergence import finer_refinement
+from buildability.assessment.ladder import MeshSequence, Turn
+from buildability.assessment.margin import heavier
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher, mesher_for
@@ -24,7 +25,6 @@ from buildability.results.checkpoint import (
     write_checkpoint,
 )
 from buildability.results.result import Result
-from buildability.verdict.margin import heavier
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation

@@ -13,7 +13,7 @@ from buildability.analysis.cautions import on_ratcheting, on_terms
 from buildability.analysis.conclusion import conclude
 from buildability.analysis.frames import is_due, with_frame
 from buildability.analysis.imperfection import with_imperfection
-from buildability.analysis.meshes import MeshSequence
+from buildability.assessment.ladder import MeshSequence
 from buildability.case.load import Case, printed_mix
 from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher
@@ -26,12 +26,12 @@ from buildability.mechanics.equilibrium import LimitPoint, NoEquilibrium
 from buildability.mechanics.model import Model
 from buildability.results.checkpoint import Checkpoint
 from buildability.results.result import Frame, Result, shared_result
-from buildability.stepping.control import ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
-from buildability.stepping.history import Limits, Progress, Step
-from buildability.stepping.loop import Stepper
-from buildability.stepping.recorder import Recorder
-from buildability.stepping.sharing import gathered, split
-from buildability.stepping.timeline import AlongThePath, LayerByLayer, Papers, Timeline
+from buildability.solver.control import ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
+from buildability.solver.history import Limits, Progress, Step
+from buildability.solver.loop import Stepper
+from buildability.solver.recorder import Recorder
+from buildability.solver.sharing import gathered, split
+from buildability.solver.timeline import AlongThePath, LayerByLayer, Papers, Timeline
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from buildability.case.load import Case, printed_mix
 from buildability.case.materials import BuiltInLaw
 from buildability.geometry.mesh import PrintMesh, local_positions
 from buildability.results.result import Frame
+from buildability.solver.history import Step
 from buildability.spoken import spoken_height, spoken_time
-from buildability.stepping.history import Step
 
 _STEEP = math.radians(10)
 # With less reserve of strength, or with more of its hardening used, a cell is being crushed.

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.meshes import leaves_the_choice
 from buildability.arrays import Floats
+from buildability.assessment.ladder import leaves_the_choice
+from buildability.assessment.mesh_error import COARSE_ERROR
 from buildability.calibration.bracket import Bracket, bracket
 from buildability.calibration.trials import Trial, reach
 from buildability.case.scaling import scalings
-from buildability.verdict.mesh_error import COARSE_ERROR
 
 BOTH = "stiffness_and_strength"
 # Five cylinders of one mix fell between layers 25 and 31.

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from buildability.analysis.meshes import COARSE, leaves_the_choice
+from buildability.assessment.ladder import COARSE, leaves_the_choice
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
 from buildability.case.sections import BeadFile, MeshFile

@@ -15,7 +15,7 @@ from buildability.export.user_law import OwnLaw, compiled_umat
 from buildability.files.folder import OutputFolder
 from buildability.geometry.build import build_mesh, with_every_bead
 from buildability.geometry.mesh import PrintMesh
-from buildability.stepping.history import Limits
+from buildability.solver.history import Limits
 
 _CALCULIX_CONSTANTS = 21
 _NEEDS_TFEL = (

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.assessment.margin import completed_layers, heavier
 from buildability.geometry.mesh import cell_volumes
 from buildability.planning.job import Job
 from buildability.planning.search import Planner
@@ -17,7 +18,6 @@ from buildability.studies.batch import Order
 from buildability.studies.limits import limit_in
 from buildability.studies.search import lowest_of, narrow
 from buildability.toolpath.schedule import Timing
-from buildability.verdict.margin import completed_layers, heavier
 
 type Cure = dict[str, Any]
 

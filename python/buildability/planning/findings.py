@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.gate import doubts_in
+from buildability.assessment.gate import doubts_in
+from buildability.assessment.mesh_error import NOT_ESTIMATED
 from buildability.case.load import portable
 from buildability.planning.job import LONGEST_LAYER, Job
 from buildability.planning.search import Found, Planner
@@ -15,7 +16,6 @@ from buildability.results.statement import Line, as_text, failing_layer, more_we
 from buildability.results.study import Run, Study, gather_warnings
 from buildability.spoken import plain, spoken_time
 from buildability.toolpath.schedule import Schedule, Timing
-from buildability.verdict.mesh_error import NOT_ESTIMATED
 
 # Few tests of a fresh mix go on for longer than this.
 _USUALLY_TESTED = 5400.0

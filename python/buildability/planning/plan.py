@@ -9,6 +9,7 @@ from os import PathLike
 import numpy as np
 
 from buildability import machine
+from buildability.assessment.margin import margin_of
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.files import units
@@ -23,7 +24,6 @@ from buildability.report.saving import keeping_the_answer, save
 from buildability.results.study import STUDY_FILES, Study
 from buildability.studies.batch import Reporter, open_batch
 from buildability.toolpath.schedule import Timing
-from buildability.verdict.margin import margin_of
 
 _TABLE = "schedule.csv"
 # More probes at once than this would narrow the search little faster.

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from buildability.analysis.meshes import COARSE, USUAL
+from buildability.assessment.ladder import COARSE, USUAL
+from buildability.assessment.margin import heavier
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
 from buildability.planning import files
@@ -19,7 +20,6 @@ from buildability.results.study import Run
 from buildability.studies.batch import Batch, Order
 from buildability.studies.search import SPACING, lowest_of, narrow, zero_of
 from buildability.toolpath.schedule import Timing
-from buildability.verdict.margin import heavier
 
 # In rungs: how near the least time a plan comes, and the coarse search that aims it.
 _TIGHT, _ROUGH = 2, 8

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from buildability.stepping.history import Step
+from buildability.solver.history import Step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

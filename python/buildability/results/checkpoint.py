@@ -17,7 +17,7 @@ from buildability.material import built_in, mfront
 from buildability.mechanics.state import Moment, State
 from buildability.results import archive
 from buildability.results.result import Frame
-from buildability.stepping.history import Progress, Step
+from buildability.solver.history import Progress, Step
 from buildability.toolpath.passes import Route
 
 CHECKPOINT = "checkpoint.npz"

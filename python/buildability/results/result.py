@@ -9,7 +9,7 @@ from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.ranks import from_first_rank, on_first_rank
 from buildability.results.charts import draw, history_charts
 from buildability.results.statement import as_text, lines_of
-from buildability.stepping.history import Step
+from buildability.solver.history import Step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from buildability.files import units
 from buildability.files.folder import csv_text, write_text
 from buildability.results import archive
 from buildability.results.result import Result
-from buildability.stepping.history import Step
+from buildability.solver.history import Step
 
 # The one file that holds a whole result, so that no crash can leave half of one.
 ARCHIVE = "result.npz"

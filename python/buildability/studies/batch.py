@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from buildability import machine
-from buildability.analysis.meshes import FINE
+from buildability.assessment.ladder import FINE
 from buildability.case.load import Case
 from buildability.errors import InputError
 from buildability.files.folder import OutputFolder

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from buildability.analysis.cautions import cautions_of
-from buildability.analysis.gate import doubts_in
+from buildability.assessment.gate import doubts_in
+from buildability.assessment.margin import margin_of
 from buildability.case import plausible
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, portable
@@ -24,7 +25,6 @@ from buildability.results.statement import more_weight
 from buildability.results.study import Run, Study, gather_warnings
 from buildability.studies.batch import Batch, Reporter, open_batch
 from buildability.studies.search import SPACING, Search
-from buildability.verdict.margin import margin_of
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from buildability.analysis.meshes import COARSE, FINE, USUAL, leaves_the_choice
 from buildability.arrays import Floats
+from buildability.assessment.ladder import COARSE, FINE, USUAL, leaves_the_choice
 from buildability.case.load import Case
 from buildability.results.study import Run
 from buildability.studies.batch import Batch

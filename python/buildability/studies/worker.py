@@ -98,9 +98,9 @@ def _summary(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from buildability.analysis.meshes import MeshSequence
+    from buildability.assessment.ladder import MeshSequence
     from buildability.geometry.build import as_timed, mesher_for
-    from buildability.stepping.history import Limits, course_of
+    from buildability.solver.history import Limits, course_of
     from buildability.toolpath.schedule import Timing
 
     if threads:

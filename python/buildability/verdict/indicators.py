@@ -7,7 +7,7 @@ from buildability.case.materials import BuiltInLaw
 from buildability.case.sections import Wall
 from buildability.geometry.section import bead_section
 from buildability.results.result import Outcome
-from buildability.stepping.history import MOST_GROWTH, Limits, Step
+from buildability.solver.history import MOST_GROWTH, Limits, Step
 from buildability.toolpath.schedule import Schedule
 
 type Indicators = dict[str, float | None]

@@ -8,7 +8,7 @@ import numpy as np
 from buildability.arrays import Integers
 from buildability.geometry.mesh import PrintMesh
 from buildability.results.result import Frame, Outcome, frame_at
-from buildability.stepping.history import Limits
+from buildability.solver.history import Limits
 
 # A span that fails does so within this many layers, before it has the depth of a beam.
 _YOUNG = 3

@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
+from buildability.assessment.mesh_error import NOT_CONVERGED, is_settled
 from buildability.case.load import Case
 from buildability.results.result import Result
 from buildability.spoken import percent
-from buildability.verdict.mesh_error import NOT_CONVERGED, is_settled
 
 _REFINEMENT = 1.5
 _CONVERGED = 0.02

@@ -12,10 +12,10 @@ from buildability.mechanics.equilibrium import NoEquilibrium
 from buildability.mechanics.model import Model, Solution
 from buildability.mechanics.stability import Check
 from buildability.mechanics.state import Moment, State
-from buildability.stepping.control import AIM, ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
-from buildability.stepping.history import USUAL_LEAN, Progress, is_in_sight
-from buildability.stepping.recorder import Recorder
-from buildability.stepping.timeline import Event, LayerByLayer
+from buildability.solver.control import AIM, ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
+from buildability.solver.history import USUAL_LEAN, Progress, is_in_sight
+from buildability.solver.recorder import Recorder
+from buildability.solver.timeline import Event, LayerByLayer
 
 # In bead widths. The drift of each layer stays, so twenty of them add up to the usual lean.
 _MOST_DRIFT = USUAL_LEAN / 20

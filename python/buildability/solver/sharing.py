@@ -8,7 +8,7 @@ import numpy as np
 
 from buildability.arrays import Floats, Integers
 from buildability.mechanics.body import Body
-from buildability.stepping.history import Progress
+from buildability.solver.history import Progress
 
 _BY_CELL = "laid", "ages", "stress", "peak", "internal", "tangent"
 

@@ -13,7 +13,7 @@ from buildability.mechanics.model import Model, Solution
 from buildability.mechanics.stability import PRECISE, ROUGH, Check, Stability
 from buildability.mechanics.state import State
 from buildability.mechanics.strength import MOST_RESERVE, reserves
-from buildability.stepping.history import Limits, Progress, Step
+from buildability.solver.history import Limits, Progress, Step
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,14 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from buildability.assessment.mesh_error import (
+    CLOSE_CALL,
+    COARSE_ERROR,
+    SCANT,
+    WIDE,
+    Estimate,
+    OnMesh,
+)
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
 from buildability.geometry.build import Mesher
@@ -14,8 +22,7 @@ from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.ranks import from_first_rank, on_first_rank
 from buildability.results.result import Result, shared_result
 from buildability.results.statement import spoken_span
-from buildability.stepping.history import Limits, Step
-from buildability.verdict.mesh_error import CLOSE_CALL, COARSE_ERROR, SCANT, WIDE, Estimate, OnMesh
+from buildability.solver.history import Limits, Step
 from buildability.verdict.spans import end_of_young_spans, has_spans
 
 COARSE, USUAL, FINE = 0.5, 1.0, 1.25

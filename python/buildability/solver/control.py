@@ -10,7 +10,7 @@ from buildability.arrays import Floats
 from buildability.mechanics.body import Body
 from buildability.mechanics.model import Solution
 from buildability.mechanics.state import Moment, State
-from buildability.stepping.history import (
+from buildability.solver.history import (
     BRACKET,
     MOST_GROWTH,
     Limits,
@@ -18,7 +18,7 @@ from buildability.stepping.history import (
     Step,
     layers_to_failure,
 )
-from buildability.stepping.timeline import Event, Timeline
+from buildability.solver.timeline import Event, Timeline
 
 # An increment that finds no equilibrium is halved until it is this share of a regular one.
 SMALLEST_CUT = 1 / 32

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from buildability.results.result import Result
+from buildability.solver.history import BRACKET, WALL_POWER, Limits, layers_to_failure
 from buildability.spoken import percent
-from buildability.stepping.history import BRACKET, WALL_POWER, Limits, layers_to_failure
 
 # All meshes may share an error of the increments, of up to this share of the height.
 CLOSE_CALL = BRACKET

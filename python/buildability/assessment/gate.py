@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from buildability.assessment.margin import completed_layers
+from buildability.assessment.mesh_error import NOT_CONVERGED, NOT_ESTIMATED
 from buildability.results.result import Result
 from buildability.results.statement import failing_layer, more_weight
 from buildability.results.study import Run
-from buildability.verdict.margin import completed_layers
-from buildability.verdict.mesh_error import NOT_CONVERGED, NOT_ESTIMATED
 
 type Summary = Mapping[str, Any]
 
