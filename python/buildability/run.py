@@ -13,7 +13,7 @@ from buildability import machine
 from buildability.analysis.runner import Checkpoints, Runner
 from buildability.assessment.convergence import compared, finer_refinement
 from buildability.assessment.gate import judged
-from buildability.assessment.ladder import MeshSequence
+from buildability.assessment.ladder import Ladder
 from buildability.assessment.margin import margin_of
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
@@ -45,14 +45,15 @@ def simulate(
     progress: Callable[[float, int], None] | None = None,
     terms: "Sequence[Term]" = (),
     margin: float | str | None = None,
+    on_provisional: Callable[[str], None] | None = None,
 ) -> Result:
     """Prints the case until it fails or is complete, and again with `margin` more weight.
 
-    That is as in `plan` by default. With a margin of 0 there is only one run.
+    That is as in `plan` by default. The second run also has an allowance for the method's error.
 
     With `out`, the result and its report go to that folder, and a long run keeps a checkpoint
-    there, from which `resume` continues. `progress` is called with the layers done and planned,
-    and starts again for each finer mesh that the answer needs.
+    there, from which `resume` continues. `progress` is called with the highest layer reached so
+    far and the layers planned. `on_provisional` gets a coarser mesh's answer, as a sentence.
     `check_convergence` repeats the run with a finer mesh and step, and reports the change.
     `terms` are functions that give the virtual work of further loads or supports, in UFL.
     Under mpiexec, call it on every rank.
@@ -64,15 +65,16 @@ def simulate(
         raise InputError("resume needs `out`, the folder that holds the checkpoint")
     share, terms = margin_of(case, margin), listed(terms)
     folder, identity = OutputFolder(out) if out is not None else None, fingerprint(case)
-    meshes = MeshSequence(case, mesher := mesher_for(case))
+    mesher = mesher_for(case)
+    ladder = Ladder(case, mesher)
 
     def set_up() -> Checkpoint | None:
         start = None
         if folder and resume and (folder.path / CHECKPOINT).exists():
             start = read_checkpoint(folder.path / CHECKPOINT, identity)
-            meshes.resume(start.mesh, start.meshes)
+            ladder.resume(start.mesh, start.meshes)
         else:
-            meshes.start()
+            ladder.start()
         if check_convergence:
             # Now, so that what is too large is refused at once.
             mesher(finer_refinement(case))
@@ -82,14 +84,14 @@ def simulate(
     with ExitStack() as held, _stop_requests() as stop:
         if folder:
             on_first_rank(lambda: held.enter_context(folder.claimed([*RUN_FILES, CHECKPOINT])))
-        runner = Runner(case, partial(_raise_if, stop), progress or (lambda *_: None), terms)
+        runner = Runner(case, partial(_raise_if, stop), _never_backwards(progress), terms)
         margin_run = held.enter_context(MarginRun(runner, share, folder, resume))
-        keeper = _Keeper(folder, identity)
+        keeper = _Keeper(folder, identity, ladder)
         with keeper.saving_if_cut_short():
-            result = runner.run_meshes(meshes, start, keeper.checkpoints)
+            result = runner.climb(ladder, start, keeper.checkpoints, on_provisional)
         if check_convergence:
             keeper.save_partial("The check of convergence has not finished.")
-            result = compared(result, runner.on_finer_mesh(mesher, result))
+            result = compared(case, result, runner.on_finer_mesh(mesher, result))
         with keeper.saving_if_cut_short():
             result = judged(result, margin_run.finish(result), share)
         if folder:
@@ -104,6 +106,19 @@ def listed(terms: "Sequence[Term]") -> "Sequence[Term]":
     return terms
 
 
+def _never_backwards(progress: Callable[[float, int], None] | None) -> Callable[[float, int], None]:
+    """Each mesh and each pass starts low again, and is shown at the highest layer so far."""
+    highest = 0.0
+
+    def report(done: float, total: int) -> None:
+        nonlocal highest
+        highest = max(highest, done)
+        if progress:
+            progress(highest, total)
+
+    return report
+
+
 def _finish(result: Result, folder: OutputFolder) -> None:
     with keeping_the_answer(result):
         save(result, folder.path)
@@ -113,8 +128,10 @@ def _finish(result: Result, folder: OutputFolder) -> None:
 class _Keeper:
     """Keeps the work done so far in the folder, if there is one."""
 
-    def __init__(self, folder: OutputFolder | None, identity: dict[str, Any]) -> None:
-        self._folder, self._identity = folder, identity
+    def __init__(
+        self, folder: OutputFolder | None, identity: dict[str, Any], ladder: Ladder
+    ) -> None:
+        self._folder, self._identity, self._ladder = folder, identity, ladder
         self.checkpoints = Checkpoints(self._write) if folder else None
 
     @contextmanager
@@ -133,16 +150,21 @@ class _Keeper:
     def save_partial(self, cause: str) -> None:
         if not (self.checkpoints and self.checkpoints.simulation):
             return
-        result = self.checkpoints.simulation.result([cause])
-        if result.stands or not self.checkpoints.may_judge:
-            # A finer mesh is still to come, and may yet overturn it.
-            unknown: dict[str, Any] = dict.fromkeys(
-                ("critical_layer", "critical_time", "critical_height", "location", "weak_spot")
-            )
-            result = replace(result, outcome="partial", **unknown)
-        if result.history:
+        latest = self.checkpoints.simulation.result()
+        if latest.history:
             self.checkpoints.save()
-        on_first_rank(lambda: self._save_beside_earlier(result))
+        on_first_rank(lambda: self._save_beside_earlier(self._as_partial(latest, cause)))
+
+    def _as_partial(self, latest: Result, cause: str) -> Result:
+        """With the fields of the last mesh that was finished, if there is one."""
+        result = self._ladder.best or latest
+        unknown: dict[str, Any] = dict.fromkeys(
+            ("critical_layer", "critical_time", "critical_height", "location", "weak_spot")
+        )
+        warnings, provisional = (cause, *result.warnings), self._ladder.provisional()
+        return replace(
+            result, outcome="partial", warnings=warnings, provisional=provisional, **unknown
+        )
 
     def _save_beside_earlier(self, result: Result) -> None:
         assert self._folder

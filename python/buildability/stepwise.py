@@ -33,13 +33,14 @@ def steps(case: Case, *, terms: "Sequence[Term]" = ()) -> Iterator["PrintStep"]:
 
 def _steps(simulation: "Simulation") -> Iterator["PrintStep"]:
     step = None
-    for progress in simulation.settled():
+    for progress in simulation.run(forwards=True):
         if terms := simulation.model.body.terms:
             terms.show(progress.state)
-        yield (step := PrintStep(simulation, progress, not simulation.fails(progress)))
-    if simulation.has_failed and (step is None or step.stands):
-        # No equilibrium lies beyond. The script must not take that for the end of the print.
-        yield PrintStep(simulation, simulation.progress, stands=False)
+        has_failed = any(map(simulation.limits.fails, progress.history))
+        yield (step := PrintStep(simulation, progress, stands=not has_failed))
+    if (done := simulation.deciding).has_failed and (step is None or step.stands):
+        # No equilibrium lies beyond, or the other pass has failed. That is no end of the print.
+        yield PrintStep(simulation, done.progress, stands=False)
 
 
 class PrintStep:

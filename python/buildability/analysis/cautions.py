@@ -7,7 +7,6 @@ from buildability.case.conditions import ASSUMED_ENERGY, pace_of
 from buildability.case.load import Case, printed_mix
 from buildability.case.materials import BuiltInLaw, HardeningLaw, MohrCoulomb, UserLaw
 from buildability.geometry.mesh import PrintMesh
-from buildability.solver.history import Progress
 from buildability.spoken import plain, spoken_temperature, spoken_time
 from buildability.toolpath.open_time import longest_waits, meetings
 from buildability.verdict.tested_ages import after_the_tests, before_the_tests
@@ -166,16 +165,6 @@ def on_square_beads(case: Case) -> Iterator[str]:
         yield (
             "Square beads overestimate the height that a print can reach. If your beads bulge, "
             'set printing.bead_shape = "rounded".'
-        )
-
-
-def on_ratcheting(progress: Progress) -> Iterator[str]:
-    first = progress.drifts_from
-    if first and progress.first_yield and progress.state.layer >= first + 1:
-        yield (
-            f"From layer {first} on, each pass of the nozzle bends the print while the mix yields, "
-            "so the bending can build up. One box failed up to a fifth sooner for that reason. "
-            'Check it with solver.activation = "path", which is slower.'
         )
 
 

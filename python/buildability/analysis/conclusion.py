@@ -19,8 +19,9 @@ from buildability.analysis.weak_spot import WeakSpot, of_overturning, of_span
 from buildability.arrays import Floats
 from buildability.case.load import Case, portable
 from buildability.geometry.mesh import PrintMesh
-from buildability.results.result import Frame, Outcome, Result, frame_at
+from buildability.results.result import Outcome, Result
 from buildability.results.statement import spoken_span
+from buildability.solver.frames import Frame, frame_at
 from buildability.solver.history import Limits, Step
 from buildability.spoken import spoken_height
 from buildability.verdict.indicators import Indicators, failure_time, first_failure
@@ -46,7 +47,7 @@ def conclude(
         critical, outcome = failure
     end = reached if critical is None else critical
     limits, last_time = (
-        Limits.of(mesh, case.solver.deformation_limit),
+        Limits.of(mesh, case),
         schedule.duration + case.printing.hold,
     )
     time = None if critical is None else failure_time(history, limits, schedule, critical)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from buildability import machine
 from buildability.assessment.convergence import finer_refinement
-from buildability.assessment.ladder import MeshSequence, Turn
+from buildability.assessment.ladder import Ladder
 from buildability.assessment.margin import heavier
 from buildability.case.load import Case
 from buildability.errors import AnalysisError, InputError
@@ -25,6 +25,7 @@ from buildability.results.checkpoint import (
     write_checkpoint,
 )
 from buildability.results.result import Result
+from buildability.results.statement import spoken_provisional
 
 if TYPE_CHECKING:
     from buildability.analysis.simulation import Simulation
@@ -39,14 +40,13 @@ class Checkpoints:
     """Saves the run that it follows now and then. Only the first rank calls `write`."""
 
     simulation: "Simulation | None" = None
-    may_judge = False  # no finer mesh can overturn its failure
     _has_warned = False
 
     def __init__(self, write: Callable[[Checkpoint], None]) -> None:
         self._write, self._due = write, time.monotonic() + _CHECKPOINT_SECONDS
 
-    def follow(self, simulation: "Simulation", meshes: dict[str, Any], may_judge: bool) -> None:
-        self.simulation, self._meshes, self.may_judge = simulation, meshes, may_judge
+    def follow(self, simulation: "Simulation", meshes: dict[str, Any] | None) -> None:
+        self.simulation, self._meshes = simulation, meshes
 
     def save_if_due(self) -> None:
         started = time.monotonic()
@@ -74,24 +74,25 @@ class Runner:
     report: Callable[[float, int], None] = lambda done, total: None
     terms: "Sequence[Term]" = ()
 
-    def run_meshes(
+    def climb(
         self,
-        meshes: MeshSequence,
+        ladder: Ladder,
         start: Checkpoint | None = None,
         checkpoints: Checkpoints | None = None,
+        on_provisional: Callable[[str], None] | None = None,
     ) -> Result:
-        def solve(turn: Turn) -> Result:
-            is_resumed = from_first_rank(lambda: start is not None and start.mesh is meshes.mesh)
-            simulation = self._begin(meshes.mesh, turn.refinement, is_resumed)
+        def solve(mesh: PrintMesh | None, refinement: float) -> Result:
+            if mesh and on_provisional and (found := ladder.provisional()):
+                on_provisional(spoken_provisional(found, mesh.schedule.layers))
+            is_resumed = from_first_rank(lambda: start is not None and start.mesh is mesh)
+            simulation = self._begin(mesh, refinement, is_resumed)
             if is_resumed:
                 simulation.restore(start)
-            if turn.is_comparison:
-                return simulation.finish()
             if checkpoints:
-                checkpoints.follow(simulation, meshes.stored(), turn.is_last)
-            return self._finish(simulation, checkpoints, turn)
+                checkpoints.follow(simulation, on_first_rank(ladder.stored))
+            return self._finish(simulation, checkpoints)
 
-        return meshes.run(solve)
+        return ladder.climb(solve)
 
     def on_finer_mesh(self, mesher: Mesher, result: Result) -> Result:
         """Finer than any that the result came from, unless that is too large."""
@@ -105,19 +106,18 @@ class Runner:
         """The heavier print. It keeps its checkpoint in `file`, and goes on from one that fits."""
         case = heavier(self.case, margin)
         identity = fingerprint(case)
-        meshes = MeshSequence(case, mesher_for(case), is_one_of_many=True, margin=margin)
+        ladder = Ladder(case, mesher_for(case))
 
         def set_up() -> Checkpoint | None:
             with suppress(InputError):
                 if file and file.exists():
                     start = read_checkpoint(file, identity)
-                    meshes.resume(start.mesh, start.meshes)
+                    ladder.resume(start.mesh, start.meshes)
                     return start
-            meshes.start()
             return None
 
         checkpoints = Checkpoints(partial(_write_if_possible, file, identity)) if file else None
-        return replace(self, case=case).run_meshes(meshes, on_first_rank(set_up), checkpoints)
+        return replace(self, case=case).climb(ladder, on_first_rank(set_up), checkpoints)
 
     def _begin(
         self, mesh: PrintMesh | None, refinement: float, is_resumed: bool = False
@@ -127,18 +127,11 @@ class Runner:
 
         return begin(self.case, mesh, world(), refinement, self.terms, self.poll, is_resumed)
 
-    def _finish(
-        self,
-        simulation: "Simulation",
-        checkpoints: Checkpoints | None = None,
-        turn: Turn | None = None,
-    ) -> Result:
-        for step in simulation.run():
-            self.report(step.layer, simulation.mesh.schedule.layers)
+    def _finish(self, simulation: "Simulation", checkpoints: Checkpoints | None = None) -> Result:
+        for progress in simulation.run():
+            self.report(progress.state.layer, simulation.mesh.schedule.layers)
             if checkpoints:
                 checkpoints.save_if_due()
-            if turn and turn.has_seen_enough(step, simulation.limits):
-                break
         return simulation.result()
 
 

@@ -2,40 +2,43 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from buildability import machine
-from buildability.analysis.cautions import on_ratcheting, on_terms
+from buildability.analysis.cautions import on_terms
 from buildability.analysis.conclusion import conclude
-from buildability.analysis.frames import is_due, with_frame
 from buildability.analysis.imperfection import with_imperfection
-from buildability.assessment.ladder import MeshSequence
+from buildability.assessment.ladder import Ladder
 from buildability.case.load import Case, printed_mix
-from buildability.errors import AnalysisError, InputError
+from buildability.errors import InputError
 from buildability.geometry.build import Mesher
 from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.fenics import MPI
 from buildability.material.backends import open_backend
+from buildability.material.interface import Backend
 from buildability.mechanics.balance import Balance
 from buildability.mechanics.body import Body
-from buildability.mechanics.equilibrium import LimitPoint, NoEquilibrium
+from buildability.mechanics.landing import Landing
 from buildability.mechanics.model import Model
-from buildability.results.checkpoint import Checkpoint
-from buildability.results.result import Frame, Result, shared_result
-from buildability.solver.control import ALONG_A_LAYER, AdaptiveIncrements, FixedIncrements
-from buildability.solver.history import Limits, Progress, Step
-from buildability.solver.loop import Stepper
+from buildability.results.checkpoint import Checkpoint, StoredPass
+from buildability.results.result import Result, shared_result
+from buildability.solver.frames import with_frame
+from buildability.solver.history import Limits, Progress, reach_of
+from buildability.solver.passes import Pass, Passes
 from buildability.solver.recorder import Recorder
+from buildability.solver.schemes import Courses, Papers, Pieces, Scheme
 from buildability.solver.sharing import gathered, split
-from buildability.solver.timeline import AlongThePath, LayerByLayer, Papers, Timeline
+from buildability.solver.timeline import AlongThePath, Everywhere, LayerByLayer, Timeline
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
 
 if TYPE_CHECKING:
     from buildability.mechanics.terms import Term
+
+# The increments of a layer that follows the nozzle: in the second pass, and under `"path"`.
+_PIECES, _REFERENCE_PIECES = 8, 12
 
 
 class Simulation:
@@ -54,105 +57,91 @@ class Simulation:
             mesh = mesh.with_passing()
         threads, settings, mix = machine.thread_count(), case.solver, printed_mix(case)
         law = open_backend(mix.as_behaviour(), settings.backend, threads)
-        self._refinement = refinement or case.mesh.refinement
         body = Body(mesh, comm, threads)
         self.case, self.mesh = case, body.mesh
-        self.limits = Limits.of(body.mesh, settings.deformation_limit)
+        self.limits = Limits.of(body.mesh, case)
         if terms or settings.assembly == "ufl" or comm.size > 1:
             body.use_ufl(terms)
-        # Creep has its own pace, which the paper's steps do not follow.
-        self._is_papers = bool(settings.steps_per_layer) and not law.creeps
-        self._is_papers &= settings.activation != "path"
-        self.model = Model(body, law, mix.density, self._is_papers)
-        self._recorder = Recorder(
+        first, second = self._schemes(body, law, refinement or case.mesh.refinement)
+        self.model = Model(body, law, mix.density, is_papers=isinstance(first, Papers))
+        recorder = Recorder(
             self.model,
             self.limits,
             mix.mobilisation,
             Balance(mesh) if mesh and not case.geometry.anchored else None,
-            not self._is_papers,
+            Landing(mesh) if mesh and not self.model.is_papers else None,
             settings.record_eigenvalues,
+            by_courses=second is not None,
         )
-        self._stepper = self._new_stepper()
-        self.progress = Progress(self.model.empty_bed())
-        self._frames: list[Frame] = []
-        self._stopped: Indicators = {}
-        self._notes: list[str] = []
+        start = Progress(self.model.empty_bed())
+        self._passes = Passes(
+            Pass(first, recorder, start, [], settings.continue_past_failure), second
+        )
+        self.progress = start  # the latest, of whichever pass
         self._weakest: Progress | None = None
 
-    def _new_stepper(self) -> Stepper:
-        settings, model = self.case.solver, self.model
-        times = model.body, self.case.printing.hold, model.law.creeps
+    def _schemes(self, body: Body, law: Backend, refinement: float) -> tuple[Scheme, Scheme | None]:
+        """That of the first pass, and that of the second if there may be one."""
+        steps, hold = self.case.solver.steps_per_layer, self.case.printing.hold
 
-        def control(timeline: Timeline, least: int) -> FixedIncrements:
-            count = math.ceil(self._refinement * (settings.steps_per_layer or least))
-            if self._is_papers:
-                return FixedIncrements(Papers(*times), count)
-            # On a mesh that is coarser than the case's own, the increments may err as its cells do.
-            slack = max(self.case.mesh.refinement / self._refinement, 1) ** 2
-            return AdaptiveIncrements(timeline, self.limits, self._refinement, count, slack)
+        def timed(kind: type[Timeline]) -> tuple[Timeline, float, Limits]:
+            return kind(body, law, hold), refinement, self.limits
 
-        along = control(AlongThePath(*times), ALONG_A_LAYER)
-        # No bound covers a span of layers under a script's terms.
-        at_once = control(LayerByLayer(*times), least=int(bool(model.body.terms)))
-        usual = along if settings.activation == "path" else at_once
-        return Stepper(model, self._recorder, usual, along)
+        if self.case.solver.activation == "path":
+            return Pieces(*timed(AlongThePath), steps or _REFERENCE_PIECES), None
+        # Creep has its own pace, which the paper's steps do not follow.
+        if steps and not law.creeps:
+            return Papers(*timed(Everywhere), steps), None
+        second = Pieces(*timed(AlongThePath), steps or _PIECES)
+        # A script's terms may change from one layer to the next.
+        if steps or body.terms:
+            return Pieces(*timed(LayerByLayer), steps or 1), second
+        return Courses(*timed(LayerByLayer)), second
 
-    def run(self) -> Iterator[Step]:
-        """Yields each step. Raises AnalysisError where the method itself fails."""
-        carry_on = self.case.solver.continue_past_failure
-        failed = self.has_failed
-        if failed and not carry_on:
-            return
+    def run(self, forwards: bool = False) -> Iterator[Progress]:
+        """Yields each step. Raises AnalysisError where the method itself fails.
+
+        `forwards` leaves out the steps that go back in time, to lay layers in the other way.
+        """
+        steps = self._passes.run_forwards() if forwards else self._passes.run()
         try:
-            with closing(self._stepper.run(self.progress)) as steps:
-                for self.progress in steps:
-                    failed_before, failed = failed, self.has_failed
-                    self._keep_if_weakest()
-                    if failed != failed_before or self._wants_frame():
-                        self._frames = with_frame(self._frames, self.progress, self._recorder)
-                    yield self.progress.history[-1]
-                    if failed and not carry_on:
-                        return
-        except NoEquilibrium as stop:
-            # It is the first layer that fails, not the empty bed.
-            layer = self.progress.state.layer or self._stepper.usual.shortest
-            self._stopped = {"detector" if isinstance(stop, LimitPoint) else "divergence": layer}
-        except AnalysisError as error:
-            if not failed:
-                raise
-            self._notes.append(f"After the failure, the run could not carry on: {error}.")
-
-    def settled(self) -> Iterator[Progress]:
-        """The same run, without the part of a layer that is then laid again behind the nozzle."""
-        held: list[Progress] = []
-        for _ in self.run():
-            now = self.progress
-            # Each step's history holds those of the steps that led to it.
-            held = [*(each for each in held if _leads_to(each, now)), now]
-            if not self._stepper.may_go_back(now):
-                yield from held
-                held = []
-        yield from held
-
-    def fails(self, progress: Progress) -> bool:
-        return self._recorder.has_failed(progress)
+            for self.progress in steps:
+                self._keep_if_weakest()
+                yield self.progress
+        finally:
+            # Ranks free together, and one may have left its script's loop alone.
+            if self.model.body.comm.size == 1:
+                self.model.release()
 
     def finish(self) -> Result:
         for _ in self.run():
             pass
         return self.result()
 
-    def result(self, notes: Sequence[str] = ()) -> Result:
-        """Partial, unless the run has reached a verdict."""
-        progress, law, body = self.progress, self.model.law, self.model.body
-        frames = with_frame(self._frames, progress, self._recorder) if progress.history else []
+    @property
+    def deciding(self) -> Pass:
+        """The pass that fails first, or else comes nearest to it."""
+
+        def rank(each: Pass) -> tuple[bool, float]:
+            failure = first_failure(self._indicators(each))
+            if failure:
+                return False, failure[0]
+            return True, reach_of(each.progress.history, self.limits)
+
+        return min(self._passes.all, key=rank)
+
+    def result(self) -> Result:
+        """Partial, unless the deciding pass has reached a verdict."""
+        done, law, body = self.deciding, self.model.law, self.model.body
+        progress = done.progress
+        frames = with_frame(done.frames, progress, done.recorder) if progress.history else []
         self.model.release()
-        notes = [*notes, *self._notes, *law.warnings, *on_ratcheting(progress)]
+        notes = [*filter(None, [done.note]), *law.warnings]
         if terms := body.terms:
             has_waits = bool(self.case.printing.hold or self.mesh.schedule.has_waits)
-            notes += on_terms(terms.names, terms.depends_on_time and has_waits > law.creeps)
-        is_over = not self._stepper.control(progress).timeline.event_after(progress.state.moment)
-        found = progress.history, frames, self._indicators(), is_over
+            notes += on_terms(terms.names, terms.depends_on_time and has_waits and not law.creeps)
+        is_over = all(each.is_complete for each in self._passes.all)
+        found = progress.history, frames, self._indicators(done), is_over
         result = shared_result(
             lambda: conclude(self.case, self.mesh, law.name, *found, notes), body.comm
         )
@@ -160,7 +149,8 @@ class Simulation:
 
     def _keep_if_weakest(self) -> None:
         """The modes are those of the state that stands with the lowest load factor."""
-        if self.case.solver.modes and self.progress.history and not self.has_failed:
+        history = self.progress.history
+        if self.case.solver.modes and history and not any(map(self.limits.fails, history)):
             known = [self.progress, *([self._weakest] if self._weakest else [])]
             self._weakest = min(known, key=lambda each: each.history[-1].load_factor or math.inf)
 
@@ -175,9 +165,11 @@ class Simulation:
 
     def checkpoint(self) -> Checkpoint:
         """That of the first rank is whole."""
-        whole = gathered(self._stepper.before_sway or self.progress, self.model.body)
-        frames = [frame for frame in self._frames if frame.layer <= whole.state.layer]
-        return Checkpoint(self.mesh, whole, frames, terms=self._terms_digest)
+        passes = [
+            StoredPass(gathered(each.progress, self.model.body), each.frames)
+            for each in self._passes.all
+        ]
+        return Checkpoint(self.mesh, passes, terms=self._terms_digest)
 
     @property
     def _terms_digest(self) -> str | None:
@@ -185,35 +177,28 @@ class Simulation:
 
     def restore(self, checkpoint: Checkpoint | None) -> None:
         """Only the first rank gives it."""
-        if self.model.body.first(lambda: checkpoint and checkpoint.terms) != self._terms_digest:
+        body, stored = self.model.body, checkpoint.passes if checkpoint else []
+        if body.first(lambda: checkpoint and checkpoint.terms) != self._terms_digest:
             raise InputError(
                 "the checkpoint was made with other terms. Give the same ones, with the same "
                 "values, or run without resume to start again"
             )
-        self.progress = split(checkpoint.progress if checkpoint else None, self.model.body)
-        self._frames = list(checkpoint.frames) if checkpoint else []
-        self._keep_if_weakest()
+        for index in range(body.first(lambda: len(stored))):
+            whole, frames = stored[index] if stored else (None, [])
+            self.progress = split(whole, body)
+            self._passes.restore(index, self.progress, frames)
+            self._keep_if_weakest()
 
-    def _indicators(self) -> Indicators:
-        return crossings(self.progress.history, self.limits) | {
-            "divergence": None,
-            **self._stopped,
-            "first_yield": self.progress.first_yield,
+    def _indicators(self, done: Pass) -> Indicators:
+        found = crossings(done.progress.history, self.limits) | {"divergence": None}
+        if done.lost:
+            # It is the first layer that fails, not the empty bed.
+            layer = done.progress.state.layer or done.scheme.shortest(0)
+            found[done.lost] = min(layer, found[done.lost] or layer)
+        return found | {
+            "first_yield": done.progress.first_yield,
             "closed_form": closed_form(self.case),
         }
-
-    @property
-    def has_failed(self) -> bool:
-        return first_failure(self._indicators()) is not None
-
-    def _wants_frame(self) -> bool:
-        reached = self.progress.state.layer, self.mesh.schedule.layers
-        return self.model.body.first(lambda: is_due(self._frames, *reached))
-
-
-def _leads_to(earlier: Progress, later: Progress) -> bool:
-    steps = [[(step.layer, step.sideways) for step in each.history] for each in (earlier, later)]
-    return steps[0] == steps[1][: len(steps[0])]
 
 
 def begin(
@@ -237,8 +222,7 @@ def begin(
     return on(case, with_imperfection(case, mesh, lambda each: on(each, mesh).finish()))
 
 
-def run_alone(case: Case, mesher: Mesher) -> Result:
+def run_alone(case: Case, mesher: Mesher, is_rough: bool = False) -> Result:
     """In this process and on this rank only, as one of many runs."""
-    meshes, alone = MeshSequence(case, mesher, is_one_of_many=True), MPI.COMM_SELF
-    meshes.start()
-    return meshes.run(lambda turn: begin(case, meshes.mesh, alone, turn.refinement).finish(), alone)
+    ladder, alone = Ladder(case, mesher, is_rough), MPI.COMM_SELF
+    return ladder.climb(lambda mesh, size: begin(case, mesh, alone, size).finish(), alone)

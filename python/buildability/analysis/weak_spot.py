@@ -12,7 +12,7 @@ from buildability.arrays import Flags, Floats
 from buildability.case.load import Case, printed_mix
 from buildability.case.materials import BuiltInLaw
 from buildability.geometry.mesh import PrintMesh, local_positions
-from buildability.results.result import Frame
+from buildability.solver.frames import Frame
 from buildability.solver.history import Step
 from buildability.spoken import spoken_height, spoken_time
 

@@ -1,15 +1,13 @@
 """Compares a run with its repeat on a finer mesh and step."""
 
-import math
 from dataclasses import replace
 
-from buildability.assessment.mesh_error import NOT_CONVERGED, is_settled
+from buildability.assessment.mesh_error import NOT_CONVERGED, OnMesh, agree
 from buildability.case.load import Case
 from buildability.results.result import Result
 from buildability.spoken import percent
 
 _REFINEMENT = 1.5
-_CONVERGED = 0.02
 
 
 def finer_refinement(case: Case, result: Result | None = None) -> float:
@@ -17,23 +15,20 @@ def finer_refinement(case: Case, result: Result | None = None) -> float:
     return _REFINEMENT * max([case.mesh.refinement, *(mesh["refinement"] for mesh in meshes)])
 
 
-def compared(result: Result, finer: Result) -> Result:
+def compared(case: Case, result: Result, finer: Result) -> Result:
     """The first result with the comparison. If only the finer run fails, that is the verdict."""
-    change, is_converged = None, False
+    change = None
     if result.critical_layer is not None and finer.critical_layer is not None:
         change = finer.critical_layer / result.critical_layer - 1 if result.critical_layer else 0.0
-        is_converged = abs(change) <= _CONVERGED
         words = (
             f"With a finer mesh and step it fails after {finer.critical_layer:.1f} layers "
             f"({percent(change, signed=True)})."
         )
     elif finer.stands:
-        factors = [each.load_factor or math.inf for each in (result, finer)]
-        error = 0.0 if factors[0] == factors[1] else max(factors) / min(factors) - 1
-        is_converged = result.stands and is_settled(error, factors)
         words = f"With a finer mesh and step it stands{' too' if result.stands else ''}."
     else:
         words = "That is with a finer mesh and step. With those of the case, it stood."
+    is_converged = agree([OnMesh.of(case.mesh.refinement, each, case) for each in (result, finer)])
     convergence = {
         "outcome": finer.outcome,
         "critical_layer": finer.critical_layer,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from buildability.assessment.margin import completed_layers
+from buildability.assessment.margin import proved_layers
 from buildability.assessment.mesh_error import NOT_CONVERGED, NOT_ESTIMATED
 from buildability.results.result import Result
 from buildability.results.statement import failing_layer, more_weight
@@ -14,15 +14,12 @@ type Summary = Mapping[str, Any]
 
 
 def judged(result: Result, heavy: Run, margin: float) -> Result:
-    """`heavy` is the print with that much more weight."""
+    """`heavy` is the print with that much more weight, and the allowance for the error."""
     own = result.summary()
     reasons = (*_failure(own, heavy, margin), *doubts_in(own))
-    safe_layer = None
-    if not heavy.error:
-        # Two runs may end on different meshes, so the heavier need not be the first to fail.
-        layers = (result.critical_layer, heavy.critical_layer)
-        safe_layer = min(completed_layers(layer, result.layers) for layer in layers)
-    marginal = result.stands and (None if heavy.error else not heavy.stands)
+    # Two runs may end on different meshes, so the heavier need not be the first to fail.
+    safe_layer = None if heavy.error else min(map(proved_layers, (own, heavy.summary)))
+    marginal = result.stands and (None if safe_layer is None else safe_layer < result.layers)
     return replace(
         result,
         safe=not reasons,
@@ -51,13 +48,18 @@ def _failure(own: Summary, heavy: Run, margin: float) -> Iterator[str]:
             "larger --margin may avoid that."
         )
     elif not heavy.stands:
-        words = f"With {more_weight(margin)}, the print fails {_when(heavy.summary)}."
+        words = f"With {_weight(margin)}, the print fails {_when(heavy.summary)}."
         yield f"{words} {_remedy(heavy.summary)}"
-    elif margin and not heavy._stands_clearly:
+    elif min(map(proved_layers, (own, heavy.summary))) < own["layers"]:
         yield (
-            f"With {more_weight(margin)}, the meshes disagree by more than the print has to spare. "
-            "Print a little more slowly, or raise mesh.refinement and use --check-convergence."
+            f"With {_weight(margin)}, the meshes differ by more than the print has to spare. "
+            "Print a little more slowly, or raise mesh.refinement for a smaller error."
         )
+
+
+def _weight(margin: float) -> str:
+    error = "the error of the calculation counted against it"
+    return f"{more_weight(margin)} and {error}" if margin else error
 
 
 def _when(summary: Summary) -> str:

@@ -1,20 +1,39 @@
 """The margin: how much more weight a print must carry to count as safe."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from buildability.case.load import Case
 from buildability.case.scaling import scaling, share_of
 
 # With these, no validated print's safe layer is above the layer in which its weakest repeat fell.
 _USUAL = {"rounded": 0.2, "square": 0.4}
+# Of the weight. It covers what courses can overestimate, against layers that follow the nozzle.
+_ALLOWANCE = 0.1
 
 
 def margin_of(case: Case, given: float | str | None = None) -> float:
     return _USUAL[case.printing.bead_shape] if given is None else share_of(given, "margin")
 
 
+def extra_weight(case: Case, margin: float) -> float:
+    """The share of extra weight that proves this margin, with the allowance for the error."""
+    is_reference = case.solver.activation == "path" or case.solver.steps_per_layer
+    allowance = 0 if is_reference else _ALLOWANCE / case.mesh.refinement
+    return (1 + margin) * (1 + allowance) - 1
+
+
 def heavier(case: Case, margin: float) -> Case:
-    return case.with_changes(scaling(case, "material.density", 1 + margin))
+    """The case that must stand, for this one to be safe with that margin."""
+    return case.with_changes(scaling(case, "material.density", 1 + extra_weight(case, margin)))
+
+
+def proved_layers(summary: Mapping[str, Any]) -> int:
+    """Those that a run completes, with the mesh's error counted against it."""
+    layers, spare = summary["layers"], summary["accuracy"]["spare_height"]
+    limits = [summary["critical_layer"], layers * (1 + spare) if spare < 0 else None]
+    return min(completed_layers(layer, layers) for layer in limits)
 
 
 def completed_layers(critical_layer: float | None, layers: int) -> int:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.assessment.ladder import leaves_the_choice
-from buildability.assessment.mesh_error import COARSE_ERROR
+from buildability.assessment.ladder import refinements_of
 from buildability.calibration.bracket import Bracket, bracket
 from buildability.calibration.trials import Trial, reach
 from buildability.case.scaling import scalings
@@ -21,6 +20,7 @@ SCATTER = 0.09
 # In logarithms: the furthest that a factor goes, a step for a slope, and the longest step.
 FURTHEST, _PROBE, _LONGEST = 5.0, 0.15, 1.2
 _MOST_STEPS = 10
+_FAR_TOO_HIGH = 1.3  # times the real layer, on the coarse mesh
 _CLOSE = 0.25  # in layers
 # Beyond this share of what the two do together, stiffness or strength decides alone.
 _ALONE = 0.8
@@ -55,13 +55,13 @@ class Fit:
         for index, trial in enumerate(self.trials):
             layer = self._reach(index, changes, is_rough=True)
             # Far too high is far too high on any mesh, and such a run is the longest.
-            if not is_rough and layer < (1 + COARSE_ERROR) * (trial.target + 1):
+            if not is_rough and layer < _FAR_TOO_HIGH * (trial.target + 1):
                 layer = self._reach(index, changes, is_rough=False)
             found.append(math.log(layer / trial.target))
         return np.array(found)
 
     def _reach(self, index: int, changes: dict[str, Any], is_rough: bool) -> float:
-        is_rough &= leaves_the_choice(self.trials[index].case)
+        is_rough &= len(refinements_of(self.trials[index].case)) > 1
         if (key := json.dumps([index, changes, is_rough], sort_keys=True)) not in self._runs:
             self._runs[key] = reach(self.trials[index].run(changes, is_rough))
             self.progress(len(self._runs), len(self._runs) + 2 * len(self.trials))

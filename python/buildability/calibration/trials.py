@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from buildability.assessment.ladder import COARSE, leaves_the_choice
+from buildability.assessment.ladder import refinements_of
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, as_written, load_case, read_case_document, validate
 from buildability.case.sections import BeadFile, MeshFile
@@ -37,9 +37,8 @@ class Trial:
     def run(self, changes: Mapping[str, Any], is_rough: bool) -> Result:
         from buildability.analysis.simulation import run_alone
 
-        coarse = {"mesh.refinement": COARSE} if is_rough else {}
-        case = self.case.with_changes({**changes, **coarse})
-        return run_alone(case, mesher_for(case))
+        case = self.case.with_changes(changes)
+        return run_alone(case, mesher_for(case), is_rough)
 
 
 def reach(result: Result) -> float:
@@ -71,9 +70,7 @@ def _trial(
         )
     # Fitted to a lower bound of the print, the mix would come out too strong.
     case = with_every_bead(_case(source, material).with_changes(changes))
-    schedule = mesher_for(case)(
-        COARSE if leaves_the_choice(case) else case.mesh.refinement
-    ).schedule
+    schedule = mesher_for(case)(refinements_of(case)[0]).schedule
     layers = schedule.layers
     layer = layers if stood else int(outcome)
     if layer > layers:

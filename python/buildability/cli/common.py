@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from buildability.case.load import Case
 
 _SECONDS_BETWEEN_LINES = 30.0
+_SECONDS_OF_A_SHORT_RUN = 2.0
 
 CaseFile = Annotated[
     Path,
@@ -150,6 +151,18 @@ def _wrapped(text: str, indent: int) -> str:
     width = min(shutil.get_terminal_size().columns, 100)
     wrapper = textwrap.TextWrapper(width, subsequent_indent=" " * indent, break_on_hyphens=False)
     return "\n".join(map(wrapper.fill, text.splitlines()))
+
+
+def provisional_notice() -> Callable[[str], None]:
+    """Shows an early answer, unless the run is so short that the verdict is about to follow."""
+    due = time.monotonic() + _SECONDS_OF_A_SHORT_RUN
+
+    def show(words: str) -> None:
+        if time.monotonic() >= due and not slicer.exported_file():
+            with suppress(OSError):
+                print(f"provisional: {words}", file=sys.stderr, flush=True)
+
+    return show
 
 
 class _Lines:

@@ -15,6 +15,7 @@ from buildability.cli.common import (
     answer,
     output_folder,
     progress_bar,
+    provisional_notice,
     read_case,
     read_changes,
 )
@@ -59,6 +60,7 @@ def run(
             check_convergence=check_convergence,
             progress=progress,
             margin=margin,
+            on_provisional=provisional_notice(),
         )
     answer(as_json, summary := result.summary(), result, folder, summary)
     if (require_standing and not result.stands) or (require_safe and not result.safe):

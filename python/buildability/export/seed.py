@@ -12,7 +12,8 @@ from buildability.errors import AnalysisError
 from buildability.geometry.build import mesher_for
 from buildability.geometry.locate import interpolation, nearest_cells
 from buildability.geometry.mesh import PrintMesh
-from buildability.results.result import Result, frame_at
+from buildability.results.result import Result
+from buildability.solver.frames import frame_at
 from buildability.spoken import spoken_layer
 
 # In bead widths. Much less, and a host's increment can step across the collapse. Much more, and a

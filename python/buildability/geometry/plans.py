@@ -12,6 +12,7 @@ from buildability.arrays import Floats, Integers
 from buildability.geometry.cuts import Partition, cut_up, leave_whole
 from buildability.geometry.outline import Outline, Points, Ring, cross, plane
 from buildability.geometry.resolution import Resolution
+from buildability.geometry.tiling import Tiling, tiled
 
 _WIDEST_ANGLE = np.radians(140)
 # In bead widths, between the points inside a floor. Each side is then split as a bead's width is.
@@ -27,6 +28,9 @@ _ATTEMPTS = (
     (cut_up, 5, False),
     (leave_whole, 4, False),
 )
+
+# Its outer loop of vertices, anticlockwise, and then those of its holes.
+type Face = list[list[int]]
 
 
 class Unsuited(Exception):
@@ -76,19 +80,24 @@ def _plan(
             return needs[ring][0], needs[ring][1] * factor
 
         resolution.check_size(sum(spacing(ring)[1][-1] for ring in outline.rings))
-        plan = _Builder(divide(outline, spacing), resolution, curved).plan()
-        if plan is not None:
-            areas, squareness = plan.shapes(plan.places)
-            is_true = abs(areas.sum() / outline.island.area - 1) < AREA_TOLERANCE
-            if squareness.min() > (0.04 if curved else 0) and (is_true or resolution.divisions):
-                return plan
+        partition = divide(outline, spacing)
+        # Where junctions do not fit one cell across the beads, they do fit two.
+        for across in sorted({resolution.across, max(resolution.across, 2)}):
+            plan = _Builder(partition, resolution.order, across, curved).plan()
+            if plan is not None:
+                areas, squareness = plan.shapes(plan.places)
+                is_true = abs(areas.sum() / outline.island.area - 1) < AREA_TOLERANCE
+                if squareness.min() > (0.04 if curved else 0) and (is_true or resolution.divisions):
+                    return plan
+                if plan.is_ribbon:
+                    break
     raise Unsuited
 
 
 class _Builder:
-    def __init__(self, partition: Partition, resolution: Resolution, curved: bool) -> None:
+    def __init__(self, partition: Partition, order: int, across: int, curved: bool) -> None:
         self.partition, self.outline, self.curved = partition, partition.outline, curved
-        self.order, self.across = resolution.order, resolution.across
+        self.order, self.across = order, across
         self.patch_size = _FLOOR * self.outline.width
         self.places = list(partition.places)
         self.homes = dict(enumerate(partition.homes))
@@ -103,18 +112,11 @@ class _Builder:
     def plan(self) -> IslandPlan | None:
         faces = self.partition.faces()
         cells = [self._as_cell(face) for face in faces]
-        # A patch is split at the middle of its sides, so needs an even count across.
         is_ribbon = all(cells)
-        self.across += 0 if is_ribbon else self.across % 2
-        for face, cell in zip(faces, cells):
-            if cell:
-                counts = (self.order, self.order * self.across) * 2
-                self._fill(
-                    [self._edge(*pair, n) for pair, n in zip(pairwise([*cell, cell[0]]), counts)]
-                )
-            else:
-                for polygon in self._convex_pieces(face):
-                    self._fill_patch(polygon)
+        if self.across == 1 and not is_ribbon:
+            self._fill_with_tiles(faces)
+        else:
+            self._fill_with_strips(faces, cells)
         if not self.quads:
             return None
         used, quads = np.unique(np.vstack(self.quads), return_inverse=True)
@@ -123,7 +125,63 @@ class _Builder:
         places = np.array(self.places)[used]
         return IslandPlan(places, quads, rim, owners.astype(int), stations, is_ribbon)
 
-    def _as_cell(self, face: list[list[int]]) -> list[int] | None:
+    def _fill_with_strips(self, faces: list[Face], cells: list[list[int] | None]) -> None:
+        # A patch is split at the middle of its sides, so needs an even count across.
+        self.across += 0 if all(cells) else self.across % 2
+        for face, cell in zip(faces, cells):
+            if cell:
+                self._fill_cell(cell, self.across)
+            else:
+                self._fill_patch(face, self.across)
+
+    def _fill_with_tiles(self, faces: list[Face]) -> None:
+        """A face that no tiling fits becomes a patch, whose neighbours take up its halved sides."""
+        faces = self._with_slivers_joined(faces)
+        while unfit := [face for face in faces if not self._is_tiled(face)]:
+            for face in unfit:
+                self._fill_patch(face, 2)
+            faces = [face for face in faces if face not in unfit]
+        for (loop,) in faces:
+            corners, tiling = self._tiling(loop)
+            assert tiling
+            if (side := tiling.halved) is not None:
+                nodes = self._edge(
+                    corners[side], corners[(side + 1) % len(corners)], 2 * self.order
+                )
+                corners.insert(side + 1, nodes[self.order])
+            corners += self._new(np.array(tiling.centre))
+            for quad in tiling.quads:
+                self._fill_cell([corners[index] for index in quad], 1)
+
+    def _with_slivers_joined(self, faces: list[Face]) -> list[Face]:
+        """A face that no tiling fits joins a neighbour, if one fits the two together."""
+        unfit = [face for face in faces if not self._is_tiled(face)]
+        fit = [face for face in faces if face not in unfit]
+        while unfit:
+            face = unfit.pop()
+            unions = ((other, _union(face, other)) for other in (*unfit, *fit))
+            other, union = next((u for u in unions if u[1] and self._is_tiled(u[1])), (None, face))
+            unfit, fit = ([each for each in group if each is not other] for group in (unfit, fit))
+            fit.append(union)
+        return fit
+
+    def _is_tiled(self, face: Face) -> bool:
+        return len(face) == 1 and self._tiling(face[0])[1] is not None
+
+    def _tiling(self, loop: list[int]) -> tuple[list[int], Tiling | None]:
+        """The loop with the middles of its halved sides, and how to tile that."""
+        corners = []
+        for first, second in pairwise([*loop, loop[0]]):
+            corners += [first, *self.edges.get((second, first), [])[self.order : -1 : self.order]]
+        sides = pairwise([*corners, corners[0]])
+        free = [index for index, side in enumerate(sides) if side in self.sides]
+        return corners, tiled(np.array([self.places[corner] for corner in corners]), free)
+
+    def _fill_cell(self, corners: list[int], across: int) -> None:
+        counts, sides = (self.order, self.order * across) * 2, pairwise([*corners, corners[0]])
+        self._fill([self._edge(*side, count) for side, count in zip(sides, counts)])
+
+    def _as_cell(self, face: Face) -> list[int] | None:
         """Its corners, starting along one side of the bead, if it is a single cell along one."""
         loop = face[0]
         if len(face) > 1 or len(loop) != 4:
@@ -150,7 +208,10 @@ class _Builder:
                 ring, stations = side[0], side[1] + shares * (side[2] - side[1])
                 places = self.outline.rings[ring].at(stations) if self.curved else places
                 self.homes |= {len(self.places) + i: (ring, s) for i, s in enumerate(stations)}
-            self.edges[first, second] = [first, *self._new(places), second]
+            self.edges[first, second] = nodes = [first, *self._new(places), second]
+            if count == 2 * self.order:
+                for half in (nodes[: self.order + 1], nodes[self.order :]):
+                    self.edges[half[0], half[-1]] = half
         return self.edges[first, second]
 
     def _fill(self, sides: Sequence[list[int]]) -> None:
@@ -169,17 +230,21 @@ class _Builder:
         windows = np.lib.stride_tricks.sliding_window_view(grid, (size, size))
         self.quads.append(windows[:: self.order, :: self.order].reshape(-1, size**2))
 
-    def _fill_patch(self, polygon: Sequence[int]) -> None:
-        """A block of cells at each corner."""
-        half = self.order * self.across // 2
-        sides = [self._edge(a, b, 2 * half) for a, b in pairwise([*polygon, polygon[0]])]
-        middles, corners = ([self.places[side[i]] for side in sides] for i in (half, 0))
-        (centre,) = self._new(np.array(2 * np.mean(middles) - np.mean(corners)))
-        for before, side in zip([sides[-1], *sides], sides):
-            spokes = self._edge(side[half], centre, half), self._edge(centre, before[half], half)
-            self._fill([side[: half + 1], *spokes, before[half:]])
+    def _fill_patch(self, face: Face, across: int) -> None:
+        """A block of cells at each corner of each of its pieces."""
+        half = self.order * across // 2
+        for polygon in self._convex_pieces(face):
+            sides = [self._edge(a, b, 2 * half) for a, b in pairwise([*polygon, polygon[0]])]
+            middles, corners = ([self.places[side[i]] for side in sides] for i in (half, 0))
+            (centre,) = self._new(np.array(2 * np.mean(middles) - np.mean(corners)))
+            for before, side in zip([sides[-1], *sides], sides):
+                spokes = (
+                    self._edge(side[half], centre, half),
+                    self._edge(centre, before[half], half),
+                )
+                self._fill([side[: half + 1], *spokes, before[half:]])
 
-    def _convex_pieces(self, face: list[list[int]]) -> list[list[int]]:
+    def _convex_pieces(self, face: Face) -> list[list[int]]:
         """Triangles and quads. A floor gets points inside."""
         vertices = [vertex for loop in face for vertex in loop]
         loops = [plane(np.array([self.places[vertex] for vertex in loop])) for loop in face]
@@ -201,6 +266,20 @@ class _Builder:
         corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon))
         triangles = np.array([numbers[tuple(point)] for point in corners.tolist()]).reshape(-1, 4)
         return _paired(np.array(self.places), triangles[:, :3])
+
+
+def _union(face: Face, other: Face) -> Face:
+    """Empty unless the two share one side, and nothing else."""
+    first, second = face[0], other[0]
+    if len(face) + len(other) == 2 and len(set(first) & set(second)) == 2:
+        for index, corner in enumerate(first):
+            if (
+                corner in second
+                and second[(second.index(corner) + 1) % len(second)] == first[index - 1]
+            ):
+                onward = np.roll(second, -second.index(first[index - 1])).tolist()
+                return [[*first[index:], *first[:index], *onward[1:-1]]]
+    return []
 
 
 def _lattice(polygon: shapely.Polygon, size: float) -> Floats:

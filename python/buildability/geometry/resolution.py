@@ -14,7 +14,7 @@ import numpy as np
 from buildability import machine
 from buildability.arrays import Flags, Floats, Integers
 from buildability.case.fields import Refusal
-from buildability.case.load import Case, printed_mix
+from buildability.case.load import Case
 from buildability.toolpath.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -36,10 +36,10 @@ _SHORTEST, _LONGEST, _LONGEST_PLAIN = 0.6, 12.0, 2.5
 _AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.3
 # Higher up, a wall's bulge is about as tall as it is high above the bed.
 _BULGE, _SHARE_OF_HEIGHT, _TALLEST = 0.8, 0.14, 4.0
-# A cell is born whole, and so takes as long to print as the fresh mix takes to gain this factor.
-AGEING = 2.0
-# It also props up an overhang by as much as it spans. Two layers of the cone give 4 % too many.
-_OVERHANG = 0.02
+# A course sticks out over the one below by this much at most.
+_OVERHANG = 0.5
+# Cells that span layers are this much as fine. The allowance on the weight covers their error.
+_COURSES = 0.7
 
 
 @dataclass(frozen=True)
@@ -48,19 +48,12 @@ class Resolution:
     divisions: tuple[int, int, int] | None
     refinement: float
     may_merge_layers: bool
-    ageing_time: float = math.inf  # in which the fresh mix gains the factor AGEING
 
     @classmethod
     def of(cls, case: Case) -> "Resolution":
         mesh = case.mesh
         nodes = int((mesh.element or "hex20").removeprefix("hex"))
-        merges = nodes > 8 and not mesh.divisions and not case.solver.steps_per_layer
-        merges &= case.solver.activation != "path"
-        # A lean is an overhang all the way up.
-        merges &= abs(mesh.imperfection) < 0.05
-        return cls(
-            nodes, mesh.divisions, mesh.refinement, merges, printed_mix(case).time_to_gain(AGEING)
-        )
+        return cls(nodes, mesh.divisions, mesh.refinement, has_courses(case))
 
     @property
     def order(self) -> int:
@@ -69,12 +62,15 @@ class Resolution:
     @property
     def fineness(self) -> float:
         """Default cells per default quadratic cell, along one direction."""
-        return self.refinement * 2 / self.order
+        return self.refinement * (_COURSES if self.may_merge_layers else 2 / self.order)
 
     @property
     def across(self) -> int:
-        cells = self.divisions[1] * self.refinement if self.divisions else 2 * self.fineness
-        return math.ceil(cells)
+        if self.divisions:
+            return math.ceil(self.divisions[1] * self.refinement)
+        if self.may_merge_layers:
+            return math.ceil(self.fineness)
+        return max(2, math.ceil(2 * self.fineness))
 
     @property
     def per_layer(self) -> int:
@@ -131,7 +127,6 @@ class Resolution:
         if unlike is not None:
             apart |= unlike
         bottoms, tops = schedule.bottoms[layers] / thickness, schedule.tops[layers] / thickness
-        ends = np.array([schedule.time(layer + 1) for layer in layers.tolist()])
         lean = np.cumsum(np.zeros(len(layers)) if overhangs is None else overhangs) / thickness
         starts = [0]
         for index in range(1, len(layers)):
@@ -144,12 +139,9 @@ class Resolution:
             )
             shares = (
                 (tops[index] - base) / (tallest + 1e-9),
-                (ends[index] - schedule.births[layers[first]])
-                / self.ageing_time
-                / min(self.refinement, 1),
                 (lean[index] - lean[first]) / _OVERHANG,
             )
-            if apart[index] or max(shares) * self.refinement > 1 + 1e-6:
+            if apart[index] or max(shares) * self.fineness > 1 + 1e-6:
                 starts.append(index)
         return [slice(a, b) for a, b in pairwise([*starts, len(layers)])]
 
@@ -164,6 +156,13 @@ class Resolution:
                 f"{MAX_CELLS:,} cells and this machine's {available / 1e9:.0f} GB. "
                 "Check the units of the sizes, or take fewer divisions or layers",
             )
+
+
+def has_courses(case: Case) -> bool:
+    """Whether its cells may span several layers, as they do by default."""
+    mesh, solver = case.mesh, case.solver
+    is_given = mesh.divisions or mesh.element == "hex8" or case.geometry.shape == "mesh"
+    return not (is_given or solver.steps_per_layer or solver.activation == "path")
 
 
 def cell_length(

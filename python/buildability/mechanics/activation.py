@@ -13,12 +13,14 @@ class Activation:
         self._birth = mesh.births
         birth = np.where(self.on_bed, -1, self._birth)
         self._carrier = _carriers(mesh, birth)
-        self._ties, self._nodes = mesh.ties, mesh.nodes
+        self._ties = mesh.ties
         self._first_layer, self._layer_count = mesh.first_layer, mesh.layer_count
         heights = local_positions(mesh.cells.shape[1])[:, 2]
         self._bottoms, self._tops = (mesh.cells[:, heights == side] for side in (0, 1))
+        self.is_tied = np.zeros(len(mesh.nodes), bool)
         if mesh.ties:
             waits, ties = birth[mesh.ties.followers], mesh.ties
+            self.is_tied[ties.followers] = True
             self._is_spanning = ties.spanning(mesh.nodes, mesh.bead_width)
             self._waiting = [
                 (layer, ties.followers[waits == layer], ties.leads[waits == layer])
@@ -27,16 +29,6 @@ class Activation:
 
     def printed_nodes(self, progress: float) -> Flags:
         return self._birth < progress
-
-    def overhangs(self, layers: int) -> Floats:
-        """For each layer: how far in plan the nodes born with it lie from those that hold them."""
-        reach = np.hypot(*(self._nodes - self._nodes[self._carrier]).T[:2])
-        if self._ties:
-            ties = self._ties
-            reach[ties.followers] = ties.overhangs(self._nodes)
-        found = np.zeros(layers + 1)
-        np.maximum.at(found, self._birth, reach)
-        return found[:-1]
 
     def sags(self, displacement: Floats, progress: float) -> Floats:
         """How far each printed node under a span hangs below its nearest support."""
@@ -48,12 +40,13 @@ class Activation:
     def sinking(self, displacement: Floats, progress: float) -> tuple[Integers, Floats]:
         """The top nodes of the cells that are being laid, and how far the top has sunk there.
 
-        A cell that is partly laid is there whole, and shortens as if it were that high.
+        A layer that is partly laid is there whole, and shortens as if it were that high.
         """
-        laid = (progress - self._first_layer) / self._layer_count
-        cells = np.flatnonzero((laid > 0) & (laid <= 1))
+        laid = progress - self._first_layer
+        cells = np.flatnonzero((laid > 0) & (laid <= self._layer_count))
         top, bottom = (-displacement[each[cells], 2] for each in (self._tops, self._bottoms))
-        return self._tops[cells].ravel(), (bottom + laid[cells, None] ** 2 * (top - bottom)).ravel()
+        shares = np.minimum(laid[cells, None], 1) ** 2
+        return self._tops[cells].ravel(), (bottom + shares * (top - bottom)).ravel()
 
     def carry(self, field: Floats, progress: float) -> Floats:
         """The nodal field, with each unborn node following the printed surface below it.

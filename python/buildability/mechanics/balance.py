@@ -30,7 +30,10 @@ class Balance:
     def lost_at(self, since: float, state: State) -> float | None:
         """The progress after `since` at which a part first overturns, in this state's shape."""
         mesh, cells = self._mesh, np.flatnonzero(self._mesh.first_layer < state.layer)
-        centres = self._middle @ (mesh.nodes + state.displacement)[:, :2][mesh.cells[cells]]
+        centres = (
+            self._middle
+            @ (mesh.nodes + state.displacement + state.shortfall)[:, :2][mesh.cells[cells]]
+        )
         parts, found = self._parts(cells), []
         for part in np.unique(parts):
             own = cells[parts == part]

@@ -14,6 +14,7 @@ from buildability.linalg.ordering import elimination_keys
 from buildability.linalg.ranks import from_first_rank, on_first_rank
 from buildability.material.interface import IntegrationFailure
 from buildability.mechanics.activation import Activation
+from buildability.mechanics.deposit import Columns
 from buildability.mechanics.element import Element
 from buildability.mechanics.nozzle import Nozzle
 from buildability.mechanics.partition import Rows, distributed, part
@@ -62,8 +63,10 @@ class Body:
             self.shared(lambda: whole.births),
             self.shared(lambda: whole.on_bed),
         )
-        # Only the first rank's may be used, since it looks across the cuts.
+        # Only the first rank's may be used, since they look across the cuts.
         self.activation: Any = on_first_rank(lambda: Activation(whole), comm)
+        self.columns: Any = on_first_rank(lambda: Columns(whole), comm)
+        self.layer_counts = self.mesh.layer_count[self.cells]
         self.nozzle = Nozzle(self)
 
     def use_ufl(self, terms: "Sequence[Term]" = ()) -> None:
@@ -98,6 +101,10 @@ class Body:
     def noise(self) -> Floats:
         """A random nodal field, the same on any number of ranks."""
         return self.shared(lambda: np.random.default_rng(0).normal(size=self.mesh.nodes.shape))
+
+    def activations(self, laid: Floats) -> Floats:
+        """χ of the cells of which these shares are laid. Beyond its first layer, a cell grows."""
+        return np.minimum(laid * self.layer_counts[: len(laid)], 1)
 
     def coordinates(self, displacement: Floats) -> Floats:
         """Of the displaced mesh, by local degree of freedom."""

@@ -15,8 +15,7 @@ from buildability.mechanics.tangent import Factor
 _MAX_FACTORISATIONS = 8
 _MAX_ITERATIONS_PER_FACTOR = 25
 _MEMORY = 10
-# A guess that leaves this many times the weight unbalanced is worse than none. It comes from a
-# bead that has just sagged, and will not do so again.
+# A guess that leaves this many times the weight unbalanced is worse than none.
 _WILD = 4.0
 _PATIENCE = 4  # iterations, in which the merit must fall to a quarter
 
@@ -60,11 +59,11 @@ class Newton:
         self.forget()
         self._factor, self._system = factor, system
 
-    def solve(self, step: Increment, poll: Callable[[], None], guess: Floats | None) -> Trial:
+    def solve(self, step: Increment, poll: Callable[[], None]) -> Trial:
         """Raises NoEquilibrium, or IntegrationFailure where the law is what stands in the way."""
         if step.system is not self._system:
             self.forget()
-        trial = self._first_trial(step, step.continued() if guess is None else guess)
+        trial = self._first_trial(step)
         if self._factor:
             trial = self._iterate(step, trial, poll, is_fresh=False)
         for _ in range(_MAX_FACTORISATIONS):
@@ -81,12 +80,18 @@ class Newton:
             raise LimitPoint if step.indefinite_iterates else NoEquilibrium
         return trial
 
-    def _first_trial(self, step: Increment, guess: Floats) -> Trial:
-        with suppress(InvertedCell, IntegrationFailure):
-            trial = step.evaluate(guess, with_tangent=not self._factor)
-            if trial.error < _WILD:
-                return trial
-        return step.evaluate(np.zeros_like(guess))
+    def _first_trial(self, step: Increment) -> Trial:
+        """The paper's steps are alike, so each starts from the last one's movement.
+
+        Others start from rest: a bead that has just sagged, or swayed the print, does not again.
+        """
+        guess, with_tangent = step.continued(), not self._factor
+        if not step.is_exact:
+            with suppress(InvertedCell, IntegrationFailure):
+                trial = step.evaluate(guess, with_tangent)
+                if trial.error < _WILD:
+                    return trial
+        return step.evaluate(np.zeros_like(guess), with_tangent)
 
     def _iterate(
         self, step: Increment, start: Trial, poll: Callable[[], None], is_fresh: bool

@@ -7,7 +7,8 @@ import numpy as np
 from buildability.arrays import Floats, von_mises
 from buildability.material.interface import Backend, IntegrationFailure, Update
 from buildability.mechanics.assembly import add_terms, assemble
-from buildability.mechanics.state import Stage, State
+from buildability.mechanics.deposit import Riding
+from buildability.mechanics.state import Stage, State, padded
 from buildability.mechanics.system import PrintedSystem
 from buildability.mechanics.tangent import Factor, new_tangent
 
@@ -28,9 +29,9 @@ class Trial:
     error: float  # the residual's norm over the weight's
 
 
-def stiffness_shares(laid: Floats) -> Floats:
+def stiffness_shares(chi: Floats) -> Floats:
     """Cells ahead of the nozzle are limp and free of stress, and only follow the rest."""
-    return np.where(laid > 0, laid, _LIMP)
+    return np.where(chi > 0, chi, _LIMP)
 
 
 class Increment:
@@ -47,32 +48,43 @@ class Increment:
         density: float,
         start: State,
         stage: Stage,
+        deposit: Riding,
         is_exact: bool = False,
     ) -> None:
         self.system, self.law, self.start, self.stage = system, law, start, stage
-        body, self.is_exact = system.body, is_exact
+        body, self.is_exact, self._deposit = system.body, is_exact, deposit
         self._element, self.indefinite_iterates = body.element, 0
-        self._coordinates = body.coordinates(start.displacement)
+        self._coordinates = body.coordinates(deposit.displacement + deposit.shortfall)
         body.move_to(self._coordinates)
-        system.at_stage(stage.moment.time, stage.laid)
+        system.at_stage(stage.moment.time, stage.laid, deposit.shortfall)
 
-        def so_far(rows: Floats) -> Floats:
-            """With zeros for the cells that are born in this step."""
-            return np.concatenate([rows, np.zeros((len(stage.laid) - len(rows), *rows.shape[1:]))])
-
-        self._chi, before = stiffness_shares(stage.laid), so_far(start.ages)
-        self._bearing = np.where(stage.laid > 0, stage.laid, 1)
-        self._is_limp = np.flatnonzero(stage.laid.repeat(body.element.points) == 0)
+        chi, cells = body.activations(stage.laid), len(stage.laid)
+        self._chi, self._bearing = stiffness_shares(chi), np.where(chi > 0, chi, 1)
+        self._is_limp = np.flatnonzero(chi.repeat(body.element.points) == 0)
+        before = padded(start.ages, cells)
         self._ages, self._age = np.maximum(stage.ages, before), stage.matured.ravel()
-        # The ages that a bound holds back may be the law's own state. Creep goes on regardless.
+        # A law may keep its own age, which must then be the mix's. Creep goes on in true time.
         passed = self._ages if law.creeps else np.maximum(stage.matured, before)
-        self._elapsed = (passed - before).ravel()
-        self._stress = so_far(start.stress).reshape(-1, 6)
-        self._internal = so_far(start.internal).reshape(len(self._stress), law.state_size)
+        self._elapsed, self._lag = (passed - before).ravel(), (self._ages - passed).ravel()
+        self._stress, self._peak, self._internal = self._diluted()
         self._springs = system.springs.stiffness(law, stage.matured)
 
-        self._loads = system.loads(stage.laid * density)
+        self._loads = system.loads(chi * density)
         self._weight_norm = system.norm(system.residual(self._loads)) or 1.0
+
+    def _diluted(self) -> tuple[Floats, Floats, Floats]:
+        """The stress, its peak and the law's state at each point, with the new material."""
+        start, cells, dilution = self.start, len(self.stage.laid), self._deposit.dilution
+        stress, peak, internal = (
+            padded(each, cells) for each in (start.stress, start.peak, start.internal)
+        )
+        if dilution is not None:
+            rows = np.flatnonzero(dilution < 1)
+            tensors = [internal[..., first : first + 6] for first in self.law.tensor_columns]
+            for tensor in (stress, peak, *tensors):
+                tensor[rows] *= dilution[rows, None, None]
+        points = cells * self._element.points
+        return stress.reshape(-1, 6), peak, internal.reshape(points, self.law.state_size)
 
     def continued(self) -> Floats:
         """The unknowns if the print went on moving as in the last step of this kind."""
@@ -87,8 +99,8 @@ class Increment:
             raise InvertedCell
         # Limp cells are spared the strain, not just its force, or they would yield and buckle.
         strain[self._is_limp] *= _LIMP
-        if self.stage.unfelt is not None:
-            strain -= self.stage.unfelt
+        if self.stage.felt is not None:
+            strain *= self.stage.felt.reshape(-1, 1)
         stress, internal = self._turned(half_rotation, self._stress, self._internal)
         with system.body.failing_together():
             update = self.law.integrate(
@@ -110,6 +122,8 @@ class Increment:
     def factorise(self, trial: Trial) -> Factor | None:
         """The residual's derivative, nearly. None if that is singular, or twice not definite."""
         system, moduli = self.system, self._tangent(trial)
+        if self.stage.felt is not None:
+            moduli = moduli * self.stage.felt.reshape(-1, 1, 1)
         coordinates = self._coordinates + self.is_exact * system.at_dofs(trial.unknowns)
         if not system.body.total(int(not self.law.symmetric)):
             stress = trial.update.stress
@@ -126,23 +140,24 @@ class Increment:
     def accept(self, trial: Trial) -> State:
         """Turns the stress out of the midpoint frame, and advances the mesh."""
         system, start = self.system, self.start
-        stress, internal = self._turned(trial.half_rotation, *trial.update[:2])
+        stress, internal, tangent = self._at_the_true_age(trial)
         moment, laid = self.stage.moment, self.stage.laid
         body, field = system.body, system.to_nodes(trial.unknowns)
-        moved = body.shared(lambda: body.activation.carry(field, moment.layer))
         (is_wait, length), rates = moment.since(start.moment), start.rates.copy()
-        rates[int(is_wait)] = moved / length
+        rates[int(is_wait)] = (
+            body.shared(lambda: body.activation.carry(field, moment.layer)) / length
+        )
         shape, is_laid = (len(laid), self._element.points), laid[:, None, None] > 0
         stress = stress.reshape(*shape, 6) * is_laid
         internal = internal.reshape(*shape, self.law.state_size) * is_laid
-        peak, old = stress.copy(), slice(len(start.peak))
-        has_eased = von_mises(stress[old]) < von_mises(start.peak)
+        has_eased = von_mises(stress) < von_mises(self._peak)
         if (column := self.law.hardening_column) is not None:
-            has_eased &= internal[old, :, column] <= start.internal[..., column]
-        peak[old][has_eased] = start.peak[has_eased]
+            has_eased &= internal[..., column] <= self._internal[:, column].reshape(shape)
+        peak = np.where(has_eased[..., None], self._peak, stress)
         return State(
             moment,
-            start.displacement + moved,
+            self._deposit.displacement + body.shared(lambda: self._deposit.moved(field)),
+            self._deposit.shortfall,
             rates,
             self._ties(trial.unknowns),
             laid,
@@ -150,8 +165,18 @@ class Increment:
             stress,
             peak,
             internal,
-            self._tangent(trial).reshape(*shape, 6, 6),
+            tangent.reshape(*shape, 6, 6),
         )
+
+    def _at_the_true_age(self, trial: Trial) -> tuple[Floats, Floats, Floats]:
+        """The stress, the law's state and its tangent, once a mix that lags has caught up."""
+        stress, internal = self._turned(trial.half_rotation, *trial.update[:2])
+        if self.stage.felt is None:
+            return stress, internal, self._tangent(trial)
+        with self.system.body.failing_together():
+            aged = self.law.integrate(stress, internal, 0 * stress, self._ages.ravel(), self._lag)
+        assert aged.tangent is not None
+        return aged.stress, aged.state, aged.tangent
 
     def tangent_over(self, trial: Trial, times: float) -> Floats:
         """At each point, were the step to go on at the same pace for so many times as long."""

@@ -1,4 +1,4 @@
-"""The print's mechanics, as the loop uses them: two kinds of increment, and stability."""
+"""The print's mechanics, as the loop uses them: one increment, and its stability."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buildability.arrays import Floats
 from buildability.material.interface import Backend, IntegrationFailure
 from buildability.mechanics.body import Body
 from buildability.mechanics.creep import growth_exponent
+from buildability.mechanics.deposit import AtTheNozzle, Riding
 from buildability.mechanics.equilibrium import Newton
 from buildability.mechanics.increment import Increment, Trial
 from buildability.mechanics.stability import Check, tangent_of
 from buildability.mechanics.state import Stage, State
 from buildability.mechanics.strength import loading_tangents
-from buildability.mechanics.sway import TopLayer
+from buildability.mechanics.sway import sway
 from buildability.mechanics.system import PrintedSystem
 
 
@@ -27,8 +27,8 @@ class Solution(NamedTuple):
 
 class Model:
     def __init__(self, body: Body, law: Backend, density: float, is_papers: bool) -> None:
-        """The paper's scheme takes each step's own tangent, and a tighter tolerance."""
-        self.body, self.law, self.density, self._is_papers = body, law, density, is_papers
+        """In the paper's scheme a layer rides on the last, and each step has its own tangent."""
+        self.body, self.law, self.density, self.is_papers = body, law, density, is_papers
         tolerance = 1e-7 if is_papers else 1e-4  # as a share of the weight
         self.poll: Callable[[], None] = lambda: None  # called between solves; may raise
         self._newton = Newton(tolerance)
@@ -37,26 +37,33 @@ class Model:
     def empty_bed(self) -> State:
         return State.empty_bed(self.body.mesh, self.body.element.points, self.law.state_size)
 
-    def on_start_mesh(self, start: State, stage: Stage) -> Solution:
-        """The paper's increment. Like the next, it raises NoEquilibrium or IntegrationFailure."""
-        return self._solve(start, stage, None, is_exact=False)
+    def solve(self, start: State, stage: Stage, is_past_failure: bool = False) -> Solution:
+        """Raises NoEquilibrium or IntegrationFailure.
 
-    def on_real_path(self, start: State, stage: Stage, guess: Solution | None = None) -> Solution:
-        """With equilibrium on the mesh at the increment's end."""
-        return self._solve(start, stage, guess and guess.trial.unknowns, is_exact=True)
+        Past a failure the real path has no definite tangent, so the paper's increment is taken.
+        """
+        self.poll()
+        system = self.system(stage.moment.layer)
+        deposit = (Riding if self.is_papers else AtTheNozzle)(self.body, start, stage)
+        is_exact = not (self.is_papers or is_past_failure)
+        increment = Increment(system, self.law, self.density, start, stage, deposit, is_exact)
+        trial = self._newton.solve(increment, self.poll)
+        return Solution(increment.accept(trial), increment, trial)
 
-    def check(self, state: State) -> Check:
+    def check(self, state: State, least_load_factor: float = 1.0) -> Check:
         """Raises IntegrationFailure if the law cannot give the tangent of further loading."""
         self._newton.forget()
         system = self.system(state.layer)
-        state = state if self._is_papers or self.law.creeps else self._loading(state)
-        check = Check(tangent_of(system, self.law, state), self.poll)
+        state = state if self.is_papers or self.law.creeps else self._loading(state)
+        check = Check(tangent_of(system, self.law, state), self.poll, least_load_factor)
         self._newton.keep(check.factor, system)
         return check
 
-    def top_layer(self, state: State, check: Check) -> TopLayer:
+    def sway(self, state: State, check: Check) -> float:
+        """Of the layer that this stable state has just completed."""
         assert check.factor
-        return TopLayer(self.system(state.layer), check.factor, state, self.density)
+        self.body.move_to(self.body.coordinates(state.displacement + state.shortfall))
+        return sway(self.system(state.layer), check.factor, int(state.layer) - 1, self.density)
 
     def creep_growth(self, solution: Solution) -> float:
         """The logarithm of the factor by which a disturbance has grown in this increment."""
@@ -88,13 +95,6 @@ class Model:
         self._newton.forget()
         if self._system:
             self._system[1].mumps.close()
-
-    def _solve(self, start: State, stage: Stage, guess: Floats | None, is_exact: bool) -> Solution:
-        self.poll()
-        system = self.system(stage.moment.layer)
-        increment = Increment(system, self.law, self.density, start, stage, is_exact)
-        trial = self._newton.solve(increment, self.poll, guess)
-        return Solution(increment.accept(trial), increment, trial)
 
     def _loading(self, state: State) -> State:
         """With the tangent of further loading at each point that has yielded."""

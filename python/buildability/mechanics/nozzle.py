@@ -24,16 +24,24 @@ class Nozzle:
         self._is_clear = body.by_cell.dealt(lambda: _clear_of_the_layer_below(mesh))
         self._has_spans = bool(body.total(self._is_clear.sum()))
 
+    def laid_at(self, heights: Floats) -> Floats:
+        """Of each point of the first cells, while those are so many layers high."""
+        found = self._when_complete[: len(heights)].copy()
+        growing = np.flatnonzero(heights < self._count[: len(heights)])
+        found[growing] = self._laid_at(growing, heights[growing])
+        return found
+
     @cached_property
-    def laid_at(self) -> Floats:
-        """Of each point. A cell may hold several layers."""
-        first, count = self._first, self._count
-        layers = first[:, None] + np.outer(count, self._heights).astype(int)
-        laid_at = np.zeros(layers.shape)
+    def _when_complete(self) -> Floats:
+        return self._laid_at(np.arange(len(self._count)), self._count)
+
+    def _laid_at(self, cells: Integers, heights: Floats | Integers) -> Floats:
+        layers = self._first[cells, None] + np.outer(heights, self._heights).astype(int)
+        found, lowest, highest = np.zeros(layers.shape), layers.min(axis=1), layers.max(axis=1)
         for layer in np.unique(layers).tolist():
-            cells = np.flatnonzero((first <= layer) & (layer < first + count))
-            laid_at[cells] += (layers[cells] == layer) * self.passes(layer, cells)
-        return laid_at
+            rows = np.flatnonzero((lowest <= layer) & (layer <= highest))
+            found[rows] += (layers[rows] == layer) * self.passes(layer, cells[rows])
+        return found
 
     def released_at(self, layer: int, cells: Integers) -> Floats:
         """When it leaves this layer's bead at its cells' points.

@@ -5,6 +5,7 @@ import numpy as np
 from buildability.arrays import Floats
 from buildability.material.interface import Backend
 from buildability.mechanics.body import Body
+from buildability.mechanics.strength import shear_stiffness
 
 # A tie gives as much as this share of a bead's width of the material would.
 _GIVE = 1e-3
@@ -37,10 +38,8 @@ class Springs:
         if self._ties and len(self.rows):
             ages = ages[(np.cumsum(self._is_printed) - 1)[self._ties.cells[self.rows]]]
             ages, rows = np.unique(ages, return_inverse=True)
-            rest, state = np.zeros((len(ages), 6)), np.zeros((len(ages), law.state_size))
-            tangent = law.integrate(rest, state, rest, ages, ages * (not law.creeps)).tangent
-            assert tangent is not None
-            stiffness[self.rows] = tangent[rows, 3, 3, None] / (_GIVE * self._body.mesh.bead_width)
+            moduli = shear_stiffness(law, ages)[rows, None]
+            stiffness[self.rows] = moduli / (_GIVE * self._body.mesh.bead_width)
             stiffness[self._ties.vertical, :2] = 0
         return stiffness
 

@@ -23,16 +23,17 @@ class Stage(NamedTuple):
     """The print at one moment, before its mechanics. It has a row per printed cell."""
 
     moment: Moment
-    laid: Floats  # χ: the share of each cell that has been deposited
+    laid: Floats  # the share of each cell that has been deposited
     ages: Floats  # (cells, points)
     matured: Floats  # the ages at which the mix's curves are read
-    unfelt: Floats | None = None  # (points, 6): the strain from before each point was laid
+    felt: Floats | None = None  # the share of the increment that follows each point's birth
 
 
 @dataclass(frozen=True)
 class State:
     moment: Moment
     displacement: Floats  # (nodes, 3), from the planned position
+    shortfall: Floats  # (nodes, 3): how the planned position differs while a cell is growing
     rates: Floats  # (2, nodes, 3): of the displacement in the last deposit, and in the last wait
     tie_forces: Floats  # (ties, 3)
     # The rest have a row per printed cell.
@@ -52,4 +53,14 @@ class State:
         still, forces = np.zeros_like(mesh.nodes), np.zeros((len(mesh.ties or ()), 3))
         shapes = (), (points,), (points, 6), (points, 6), (points, state_size), (points, 6, 6)
         by_cell = (np.zeros((0, *shape)) for shape in shapes)
-        return cls(Moment(0.0, 0.0), still, np.array([still, still]), forces, *by_cell)
+        return cls(Moment(0.0, 0.0), still, still, np.array([still, still]), forces, *by_cell)
+
+
+def felt_shares(levels: Floats, start: float, end: float) -> Floats:
+    """Of an increment of whole layers: what follows the birth of points so many layers high."""
+    return np.clip((end - levels + 0.5) / (end - start), 0, 1)
+
+
+def padded(rows: Floats, count: int) -> Floats:
+    """With rows of zeros for the cells that have been born since."""
+    return np.concatenate([rows, np.zeros((count - len(rows), *rows.shape[1:]))])

@@ -17,6 +17,14 @@ _HALVINGS = 6
 _NEAR_YIELD = 0.1
 
 
+def shear_stiffness(law: Backend, ages: Floats) -> Floats:
+    """Twice the shear modulus of the mix at rest, at each of these ages."""
+    rest, state = np.zeros((len(ages), 6)), np.zeros((len(ages), law.state_size))
+    tangent = law.integrate(rest, state, rest, ages, 0 * ages if law.creeps else ages).tangent
+    assert tangent is not None
+    return tangent[:, 3, 3]
+
+
 def reserves(law: Backend, stress: Floats, internal: Floats, ages: Floats) -> Floats:
     """For each cell, the multiple of its stress that half of its points could bear.
 

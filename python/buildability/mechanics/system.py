@@ -107,9 +107,9 @@ class PrintedSystem:
         self.body.weak_form.fill(self.local_cells, **values)
         return self._compiled[name]
 
-    def at_stage(self, time: float, laid: Floats) -> None:
+    def at_stage(self, time: float, laid: Floats, shortfall: Floats) -> None:
         if self.body.terms:
-            self.body.terms.set_stage(time, laid)
+            self.body.terms.set_stage(time, laid, shortfall)
 
     def terms_forces(self, coordinates: Floats) -> Floats | float:
         """Of a script's terms, with the nodes at these coordinates."""

@@ -105,7 +105,8 @@ class UserTerms:
         self._faces.cover(np.column_stack([body.local_cells[rows], faces]))
         return list(map(compiled, self._works)), self._stiffness and compiled(self._stiffness)
 
-    def set_stage(self, time: float, laid: Floats) -> None:
+    def set_stage(self, time: float, laid: Floats, shortfall: Floats) -> None:
+        self._unmoved = self._body.coordinates(shortfall)
         self.model.time.value, self.model.activation.x.array[:] = time, 0
         fill(self.model.activation, self._body.local_cells[: len(laid)], laid)
 
@@ -113,12 +114,12 @@ class UserTerms:
         """Sets the displacement, and puts the mesh back as it was planned."""
         planned = self._body.mesh.nodes[self._body.dof_nodes]
         self._body.move_to(planned)
-        self.model.u.x.array[:] = (coordinates - planned).ravel()
+        self.model.u.x.array[:] = (coordinates - self._unmoved).ravel()
 
     def show(self, state: State) -> None:
         """So that a script finds this state in the model that its terms were given."""
-        self.set_stage(state.moment.time, state.laid)
-        self.move_to(self._body.coordinates(state.displacement))
+        self.set_stage(state.moment.time, state.laid, state.shortfall)
+        self.move_to(self._body.coordinates(state.displacement + state.shortfall))
 
     def refuse_unless_finite(self, name: str, size: float) -> None:
         if not np.isfinite(size):

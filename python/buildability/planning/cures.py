@@ -54,9 +54,7 @@ def _copies(study: Study, planner: Planner, masses: Floats) -> Iterator[Cure]:
 
     def order(index: int) -> Order:
         waits = [each.tolist() for each in timing(index)]
-        return Order(
-            heavier(job.case, planner.margin), {}, {"timing": waits, "refines_a_fall": False}
-        )
+        return Order(heavier(job.case, planner.margin), {}, {"timing": waits})
 
     count = sum(
         job.open_times(job.schedule.retimed(timing(index))).max()
@@ -89,7 +87,7 @@ def _split(planner: Planner, before: Run, masses: Floats) -> Iterator[Cure]:
 
     def order(index: int) -> Order:
         changes = {"printing.layers": most - index}
-        return Order(heavier(job.case, planner.margin), changes, {"refines_a_fall": False})
+        return Order(heavier(job.case, planner.margin), changes)
 
     if most and (index := _first(planner, order, [0], most)) is not None:
         layers = most - index

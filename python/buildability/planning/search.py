@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from buildability.assessment.ladder import COARSE, USUAL
 from buildability.assessment.margin import heavier
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
@@ -36,16 +35,16 @@ class Found(NamedTuple):
 class _Trial(NamedTuple):
     timing: Timing
     spread: str
-    weight: float  # the share that is added
+    margin: float | None  # None at the true weight
 
     @classmethod
-    def on(cls, family: Family, rung: int, weight: float) -> "_Trial":
-        return cls(family.timing(rung), "evenly" if family.is_uniform else "as needed", weight)
+    def on(cls, family: Family, rung: int, margin: float | None) -> "_Trial":
+        return cls(family.timing(rung), "evenly" if family.is_uniform else "as needed", margin)
 
     @property
     def label(self) -> dict[str, Any]:
         added = f"{self.timing.total:.6g} s"
-        return {"added time": added, "spread": self.spread, "extra weight": self.weight}
+        return {"added time": added, "spread": self.spread, "extra weight": self.margin or 0}
 
 
 @dataclass
@@ -69,10 +68,7 @@ class Planner:
         if self._holds(first):
             return self._completed(even, 0, first)
         # So close a call is beyond the coarse mesh, and leaves a shape little to save.
-        is_close = any(
-            each["outcome"] == "stands" and each["refinement"] == USUAL
-            for each in first.summary["accuracy"]["meshes"]
-        )
+        is_close = any(each["outcome"] == "stands" for each in first.summary["accuracy"]["meshes"])
         family, aim, saving = (
             (even, _ROUGH, 0) if is_close else self._on_the_coarse_mesh(even, first, is_uniform)
         )
@@ -82,7 +78,7 @@ class Planner:
         if family is even or self.is_rough or (less := rung - _TIGHT) < 1:
             return self._completed(family, rung, tried[rung], saving)
         # The coarse mesh may have misjudged which of the two is quicker.
-        own, rival = self._runs([_Trial.on(family, rung, 0), _Trial.on(even, less, self.margin)])
+        own, rival = self._runs([_Trial.on(family, rung, None), _Trial.on(even, less, self.margin)])
         if not self._holds(rival):
             return self._completed(family, rung, tried[rung], saving, own)
         tried = self._narrow(even, less - 2 * _TIGHT, {0: first, less: rival})
@@ -141,9 +137,8 @@ class Planner:
         coarse = first.summary["accuracy"]["meshes"][0]["critical_layer"]
         ratio = (coarse or self.job.schedule.layers) / first.layers_reached
         # The power lies between a crushed base's one, and a wall's three.
-        weight = (1 + self.margin) * round(float(np.clip(ratio**2, 1, 1.6)), 3)
-        case = heavier(self.job.case, weight - 1).with_changes({"mesh.refinement": COARSE})
-        orders = [Order(case, {}, _options(each)) for each in timings]
+        case = heavier(self.job.case, (1 + self.margin) * round(min(max(ratio**2, 1), 1.6), 3) - 1)
+        orders = [Order(case, {}, _options(each) | {"is_rough": True}) for each in timings]
         return self.batch.run_orders(orders, still_to_come=2)
 
     def _narrow(self, family: Family, aim: float, known: dict[int, Run]) -> dict[int, Run]:
@@ -155,7 +150,7 @@ class Planner:
         return narrow(runs, probes, family.count, width, gap, self._holds, known, trusts)
 
     def _holds(self, heavy: Run) -> bool:
-        return heavy._stands_clearly if self.margin else heavy.stands
+        return heavy._stands_clearly
 
     def _heavy(self, family: Family, rungs: list[int]) -> list[Run]:
         return self._runs([_Trial.on(family, rung, self.margin) for rung in rungs])
@@ -164,7 +159,7 @@ class Planner:
         self, family: Family, rung: int, heavy: Run, saving: float = 0, own: Run | None = None
     ) -> Found:
         """The proof also needs the run at the true weight."""
-        own = own or (self._runs([_Trial.on(family, rung, 0)])[0] if self.margin else heavy)
+        own = own or self._runs([_Trial.on(family, rung, None)])[0]
         if not own.stands:
             cause = f"could not be finished: {own.error}" if own.error else "does not stand"
             raise AnalysisError(
@@ -177,13 +172,12 @@ class Planner:
         """As `run` would make them of the retimed files."""
         orders = []
         with tempfile.TemporaryDirectory() as folder:
-            for index, (timing, _, weight) in enumerate(trials):
+            for index, (timing, _, margin) in enumerate(trials):
                 case, options = self._retimed(timing, Path(folder, str(index)))
-                heavy = {"margin": weight, "refines_a_fall": False}
-                options |= heavy if weight else {"is_one_of_many": False}
-                orders.append(Order(heavier(case, weight) if weight else case, {}, options))
+                orders.append(Order(case if margin is None else heavier(case, margin), {}, options))
             # The run at the true weight comes last.
-            runs = self.batch.run_orders(orders, int(all(each.weight for each in trials)))
+            is_last = any(each.margin is None for each in trials)
+            runs = self.batch.run_orders(orders, still_to_come=0 if is_last else 1)
         self.made += [replace(run, changes=trial.label) for run, trial in zip(runs, trials)]
         return runs
 

@@ -9,7 +9,8 @@ import numpy as np
 from buildability.arrays import Floats, Integers
 from buildability.geometry.mesh import PrintMesh, face_ring
 from buildability.report.page import asset
-from buildability.results.result import Frame, Result
+from buildability.results.result import Result
+from buildability.solver.frames import Frame
 
 # What the steps together may add to a page.
 _BUDGET_BYTES = 5_000_000

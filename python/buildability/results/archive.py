@@ -12,7 +12,8 @@ import numpy as np
 
 from buildability.errors import InputError
 from buildability.geometry.mesh import PrintMesh, Ties
-from buildability.results.result import FORMAT, Frame
+from buildability.results.result import FORMAT
+from buildability.solver.frames import Frame
 from buildability.toolpath.schedule import Schedule
 
 type Entries = Mapping[str, Any]
@@ -33,8 +34,7 @@ def write_archive(
     arrays |= {f"mesh/{n}": getattr(mesh, n) for n in _OPTIONAL if getattr(mesh, n) is not None}
     if mesh.ties:
         arrays |= _tie_arrays(mesh.ties)
-    for index, frame in enumerate(frames):
-        arrays |= flatten(f"frame/{index}", frame)
+    arrays |= frame_arrays(frames)
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
@@ -103,5 +103,10 @@ def _read_ties(arrays: Entries) -> Ties:
     return unflatten("ties", Ties, entries)
 
 
-def read_frames(header: Entries, arrays: Entries) -> list[Frame]:
-    return [unflatten(f"frame/{index}", Frame, arrays) for index in range(header["frames"])]
+def frame_arrays(frames: Sequence[Frame], prefix: str = "") -> dict[str, Any]:
+    parts = (flatten(f"{prefix}frame/{index}", frame) for index, frame in enumerate(frames))
+    return {name: values for part in parts for name, values in part.items()}
+
+
+def read_frames(header: Entries, arrays: Entries, prefix: str = "") -> list[Frame]:
+    return [unflatten(f"{prefix}frame/{index}", Frame, arrays) for index in range(header["frames"])]

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,23 @@ from buildability.geometry.mesh import PrintMesh
 from buildability.material import built_in, mfront
 from buildability.mechanics.state import Moment, State
 from buildability.results import archive
-from buildability.results.result import Frame
+from buildability.solver.frames import Frame
 from buildability.solver.history import Progress, Step
 from buildability.toolpath.passes import Route
 
 CHECKPOINT = "checkpoint.npz"
-# Format 1 had no ties, and only one mesh; format 2 no time, route or ages by point.
-FORMAT = 3
+# Format 1 had no ties, and only one mesh; format 2 no time, route or ages by point; and
+# format 3 only one pass.
+FORMAT = 4
+# With what the names of each pass's arrays begin.
+_PASSES = ("", "second/")
 # Not every checkpoint has these.
 _TAKEN_IN, _NEIGHBOURS = "material.source with its includes", "the files beside geometry.file"
+
+
+class StoredPass(NamedTuple):
+    progress: Progress  # its state covers all printed cells, in mesh order
+    frames: list[Frame]
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,7 @@ class Checkpoint:
     """It keeps its mesh, so it stays valid when a later version meshes differently."""
 
     mesh: PrintMesh
-    progress: Progress  # its state covers all printed cells, in mesh order
-    frames: list[Frame]
+    passes: list[StoredPass]
     meshes: dict[str, Any] | None = None  # which mesh this is, and what those before it gave
     terms: str | None = None  # the digest of a script's terms
 
@@ -70,24 +77,23 @@ def fingerprint(case: Case) -> dict[str, Any]:
 
 
 def write_checkpoint(path: Path, identity: dict[str, Any], checkpoint: Checkpoint) -> None:
-    progress = checkpoint.progress
-    header = {
+    header: dict[str, Any] = {
         "case": identity,
-        "history": [asdict(step) for step in progress.history],
-        "first_yield": progress.first_yield,
-        "reach": progress.reach,
-        "swaying": progress.swaying,
-        "drifts_from": progress.drifts_from,
+        "passes": [],
         "ladder": checkpoint.meshes,
         "terms": checkpoint.terms,
         "format": FORMAT,
     }
-    arrays = archive.flatten("state", progress.state)
-    if checkpoint.mesh.route:
-        arrays |= archive.flatten("route", checkpoint.mesh.route)
-    if progress.mode is not None:
-        arrays["mode"] = progress.mode
-    archive.write_archive(path, header, checkpoint.mesh, checkpoint.frames, **arrays)
+    arrays = archive.flatten("route", checkpoint.mesh.route) if checkpoint.mesh.route else {}
+    for name, (progress, frames) in zip(_PASSES, checkpoint.passes):
+        history = [asdict(step) for step in progress.history]
+        facts = {"first_yield": progress.first_yield, "ceiling": progress.ceiling}
+        header["passes"].append({"history": history, "frames": len(frames), **facts})
+        arrays |= archive.flatten(f"{name}state", progress.state)
+        arrays |= archive.frame_arrays(frames, name)
+        if progress.mode is not None:
+            arrays[f"{name}mode"] = progress.mode
+    archive.write_archive(path, header, checkpoint.mesh, [], **arrays)
 
 
 def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
@@ -102,19 +108,38 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Checkpoint:
         if "route/points" in arrays:
             mesh = replace(mesh, route=archive.unflatten("route", Route, arrays))
         if header["format"] < FORMAT:
-            arrays = {**arrays, **_later_state(mesh, arrays)}
-        state = archive.unflatten("state", State, arrays)
-        progress = Progress(
-            replace(state, moment=Moment(*map(float, state.moment))),
-            tuple(Step(**step) for step in header["history"]),
-            arrays.get("mode"),
-            header["first_yield"],
-            tuple(header.get("reach", Progress.reach)),
-            tuple(header.get("swaying", ())),
-            header.get("drifts_from"),
-        )
-        frames = archive.read_frames(header, arrays)
-        return Checkpoint(mesh, progress, frames, header.get("ladder"), header.get("terms"))
+            header, arrays = _migrated(header, dict(arrays), mesh)
+        passes = [_read_pass(facts, arrays, name) for name, facts in zip(_PASSES, header["passes"])]
+        return Checkpoint(mesh, passes, header.get("ladder"), header.get("terms"))
+
+
+def _read_pass(facts: dict[str, Any], arrays: archive.Entries, name: str) -> StoredPass:
+    state = archive.unflatten(f"{name}state", State, arrays)
+    progress = Progress(
+        replace(state, moment=Moment(*map(float, state.moment))),
+        tuple(Step(**step) for step in facts["history"]),
+        arrays.get(f"{name}mode"),
+        facts["first_yield"],
+        Moment(*facts["ceiling"]) if facts["ceiling"] else None,
+    )
+    return StoredPass(progress, archive.read_frames(facts, arrays, name))
+
+
+def _migrated(
+    header: dict[str, Any], arrays: dict[str, Any], mesh: PrintMesh
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Formats 1 to 3 held one pass, in which a cell had its whole height from its first layer."""
+    if header["format"] < 3:
+        arrays |= _later_state(mesh, arrays)
+    arrays["state/shortfall"] = 0 * arrays["state/displacement"]
+    only = {key: header[key] for key in ("history", "first_yield", "frames")} | {"ceiling": None}
+    # Their other meshes were of another kind, and so tell nothing of this one's error.
+    ladder = (
+        {"refinement": header["ladder"]["refinement"], "rungs": []}
+        if header.get("ladder")
+        else None
+    )
+    return header | {"passes": [only], "ladder": ladder}, arrays
 
 
 def _later_state(mesh: PrintMesh, arrays: archive.Entries) -> dict[str, Any]:

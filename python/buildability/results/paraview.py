@@ -8,7 +8,7 @@ import numpy as np
 
 from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh, hexahedron_order
-from buildability.results.result import Frame
+from buildability.solver.frames import Frame
 
 GRID_FILES, MODES_FILE = "print/*.vtu", "print/modes.vtu"
 _CELL_TYPES = {8: 12, 20: 25, 27: 29}

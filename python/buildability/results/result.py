@@ -1,14 +1,14 @@
 """The result of one simulated print."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from buildability.arrays import Floats
 from buildability.geometry.mesh import PrintMesh
 from buildability.linalg.ranks import from_first_rank, on_first_rank
 from buildability.results.charts import draw, history_charts
 from buildability.results.statement import as_text, lines_of
+from buildability.solver.frames import Frame
 from buildability.solver.history import Step
 
 if TYPE_CHECKING:
@@ -19,20 +19,6 @@ FORMAT = 1
 type Outcome = Literal[
     "stands", "unstable", "deformation-limit", "diverged", "overturns", "partial"
 ]
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The printed part at one step. Cell fields have a row per printed cell, in mesh order."""
-
-    layer: float
-    displacement: Floats
-    mode: Floats
-    stress: Floats  # the cell's mean: xx, yy, zz, xy, yz, xz
-    von_mises: Floats  # this and the next two are the cell's largest
-    hardening: Floats
-    mobilisation: Floats
-    age: Floats
 
 
 @dataclass(frozen=True)
@@ -78,6 +64,7 @@ class Result:
     safe: bool | None = None  # it stands with the margin, and nothing is in doubt
     margin: float | None = None  # the share of extra weight with which it was also run
     reasons: tuple[str, ...] = ()  # why it is not safe, and what would settle each
+    provisional: dict[str, Any] | None = None  # of a partial run: what its last whole mesh gave
 
     @property
     def stands(self) -> bool:
@@ -117,8 +104,3 @@ def shared_result(made: Callable[[], Result], comm: Any = None) -> Result:
     heavy: dict[str, Any] = {"_mesh": None, "_frames": (), "_mode_shapes": None}
     light: Any = from_first_rank(lambda: whole and replace(whole, **heavy), comm)
     return whole or light
-
-
-def frame_at(frames: Sequence[Frame], layer: float) -> Frame:
-    """The first from that layer on, or else the last."""
-    return next((frame for frame in frames if frame.layer >= layer), frames[-1])

@@ -26,7 +26,9 @@ def as_text(lines: Sequence[Line]) -> str:
 
 def lines_of(result: "Result") -> list[Line]:
     spot = None if result.stands and not result.marginal else result.weak_spot
+    early = result.provisional
     labelled = {
+        "Provisional": [spoken_provisional(early, result.layers)] if early else [],
         "Safe up to": list(_safe_up_to(result)),
         "In doubt": result.reasons[not result.stands or bool(result.marginal) :]
         if result.safe is not None
@@ -46,6 +48,8 @@ def lines_of(result: "Result") -> list[Line]:
 
 
 def _answer(result: "Result") -> Line:
+    if result.provisional:
+        return "NO VERDICT", "The run stopped before it had checked its first answer."
     if result.outcome == "partial":
         reached = result.history[-1].layer if result.history else 0
         return "NO VERDICT", f"The run stopped at layer {reached:.1f} of {result.layers}."
@@ -63,7 +67,10 @@ def _answer(result: "Result") -> Line:
         return "STANDS", f"The print stands, with {whole}. It was not run with a margin."
     if result.marginal:
         lead = lead.replace("to stand", "to be safe")
-        return "NOT SAFE", f"{lead} stands, but it is marginal: it fails with {_margin(result)}."
+        if not result.margin:
+            return "NOT SAFE", f"{lead} stands, but by less than the error of the calculation."
+        cause = f"it is not shown to stand with {_margin(result)}"
+        return "NOT SAFE", f"{lead} stands, but it is marginal: {cause}."
     if result.marginal is None:
         return "NOT SAFE", "The print stands, but its margin is not known."
     also = f"also with {_margin(result)}" if result.margin else "but no margin was asked for"
@@ -84,6 +91,8 @@ def _failure(result: "Result") -> str:
     if result.span and result.span["fails"]:
         verb = "has a span that sags"
         when = failing_layer(max(result.critical_layer, result.span["layer"] - 0.5), result.layers)
+    elif result.critical_layer == result.indicators.get("missed_bead"):
+        verb = "has a bead that misses the one below it"
     elif result._has_sunk:
         verb = "sinks too far below the nozzle"
     elif result.outcome == "unstable" and result.indicators.get("creep_buckling") is not None:
@@ -143,6 +152,12 @@ def more_weight(margin: float) -> str:
 def failing_layer(critical_layer: float, layers: int) -> str:
     when = "after" if critical_layer == round(critical_layer) else "in"
     return f"{when} layer {math.ceil(critical_layer)} of {layers}"
+
+
+def spoken_provisional(found: Mapping[str, Any], layers: int) -> str:
+    layer = found["critical_layer"]
+    what = "stands" if layer is None else f"fails {failing_layer(layer, layers)}"
+    return f"On a first mesh and without the margin, the print {what}. This may still change."
 
 
 def spoken_span(span: dict[str, Any]) -> str:

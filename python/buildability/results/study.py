@@ -56,11 +56,8 @@ class Run:
 
     @property
     def _stands_clearly(self) -> bool:
-        """Its answer has converged, or the print has more to spare than the meshes differ."""
-        accuracy = self.summary.get("accuracy") or {}
-        return self.stands and (
-            accuracy.get("converged") is not False or accuracy["spare_height"] >= 0
-        )
+        """The print has more to spare than the meshes differ."""
+        return self.stands and self.summary["accuracy"]["spare_height"] >= 0
 
     @property
     def layers_reached(self) -> Any:

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from buildability.arrays import Floats
-from buildability.geometry.mesh import PrintMesh
-from buildability.mechanics.state import State
+from buildability.case.load import Case
+from buildability.geometry.mesh import SPAN, PrintMesh
+from buildability.geometry.resolution import has_courses
+from buildability.mechanics.state import Moment, State
 from buildability.mechanics.strength import MOST_RESERVE
 
-# A failure is interpolated over this share of the layers at most, and so cannot err by more.
-BRACKET = 0.025
-# A wall's load factor falls with the cube of its height. Ageing slows that, though
-# never below the weight's own growth, and yield speeds it.
-WALL_POWER, _SLOWEST, _FASTEST = 3.0, 1.0, 8.0
-# In bead widths: few prints are straighter than this.
-USUAL_LEAN = 0.05
-# A print has buckled by creep once that lean would have grown to a whole width.
-MOST_GROWTH = -math.log(USUAL_LEAN)
+# A wall's load factor falls with the cube of its height. Ageing slows that, though never below
+# the weight's own growth.
+WALL_POWER = 3.0
+# Few prints are straighter than a twentieth of a bead's width. A print has buckled by creep once
+# such a lean would have grown to a whole width.
+MOST_GROWTH = math.log(20)
+# Courses have one cell across a bead, which overestimates the load factor by about this share.
+_TOO_STIFF = 0.05
+# In bead widths. A layer sways the print if half of it moves that sideways by more.
+_SWAY = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Step:
     movement: float | None = None  # sideways or sinking, at its most in widths of the bead there
     growth: float = 0.0  # the logarithm of the factor by which creep has magnified a disturbance
     overturns_at: float | None = None  # the layer since the last step at which a part does
+    miss: float | None = None  # the share of its width by which a bead lands beside the last
+    sway: float | None = None  # in bead widths, under the first half of the layer just completed
+
+    @property
+    def sways(self) -> bool:
+        return (self.sway or 0) > _SWAY
 
 
 @dataclass(frozen=True)
@@ -51,26 +60,24 @@ class Progress:
     history: tuple[Step, ...] = ()
     mode: Floats | None = None
     first_yield: float | None = None
-    # How long the next increment may be: in a deposit in layers, and in a wait in seconds.
-    reach: tuple[float, float] = (math.inf, 1.0)
-    swaying: tuple[int, ...] = ()  # the layers, from zero, that had to be laid behind the nozzle
-    drifts_from: int | None = (
-        None  # the first, from one, that could not stay as it was laid at once
-    )
+    ceiling: Moment | None = None  # the end of an increment that had to be halved, until it is met
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The movements that count as failure."""
+    """What counts as failure."""
 
     widths: float  # of a bead, sideways or down; and heights of a layer, for a span's sag
     sideways: float  # for the usual bead
     sag: float
+    load_factor: float = 1.0
 
     @classmethod
-    def of(cls, mesh: PrintMesh, multiple: float) -> "Limits":
-        """Of a bead's width and of a layer's height, beyond which the next bead would miss."""
-        return cls(multiple, multiple * mesh.bead_width, multiple * mesh.schedule.usual_height)
+    def of(cls, mesh: PrintMesh, case: Case) -> "Limits":
+        """A bead's width and a layer's height, or the case's multiple of them."""
+        multiple, height = case.solver.deformation_limit, mesh.schedule.usual_height
+        least = 1 + _TOO_STIFF / case.mesh.refinement if has_courses(case) else 1.0
+        return cls(multiple, multiple * mesh.bead_width, multiple * height, least)
 
     def used(self, step: Step) -> float:
         is_old = step.movement is None
@@ -79,7 +86,8 @@ class Limits:
 
     def fails(self, step: Step) -> bool:
         has_buckled = not step.stable or step.growth >= MOST_GROWTH
-        return has_buckled or self.used(step) >= 1 or step.overturns_at is not None
+        has_moved = self.used(step) >= 1 or (step.miss or 0) >= SPAN
+        return has_buckled or has_moved or step.overturns_at is not None
 
 
 def course_of(history: Sequence[Step], limits: Limits) -> list[tuple[float, float, float]]:
@@ -87,16 +95,11 @@ def course_of(history: Sequence[Step], limits: Limits) -> list[tuple[float, floa
 
     def nearness(step: Step) -> float:
         reserve = step.strength_reserve or MOST_RESERVE
-        return max(1 / (step.load_factor or math.inf), (reserve < MOST_RESERVE) / reserve)
+        return max(
+            limits.load_factor / (step.load_factor or math.inf), (reserve < MOST_RESERVE) / reserve
+        )
 
     return [(step.layer, nearness(step), limits.used(step)) for step in history if step.load_factor]
-
-
-def is_in_sight(history: Sequence[Step], layer: float) -> bool:
-    """Whether a bifurcation may lie within four brackets of that layer: a wall then bends."""
-    known = next((step for step in reversed(history) if step.load_factor), None)
-    beyond = layer * (1 + BRACKET) ** 4
-    return not known or (known.load_factor or 0) < (beyond / known.layer) ** WALL_POWER
 
 
 def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
@@ -110,5 +113,23 @@ def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
         if (used := limits.used(last)) > limits.used(before) > 0:
             growth = math.log(used / limits.used(before)) / (last.layer - before.layer)
             to_limit = -math.log(used) / growth
-    power = min(max(power, _SLOWEST), _FASTEST)
-    return min(last.layer * (last.load_factor ** (1 / power) - 1), to_limit)
+    spare = last.load_factor / limits.load_factor
+    return min(last.layer * (spare ** (1 / max(power, 1)) - 1), to_limit)
+
+
+def reach_of(history: Sequence[Step], limits: Limits) -> float:
+    """The layer at which a print that has stood so far would fail, were it to go on alike.
+
+    It is taken from the last step or the weakest, whichever has less to spare.
+    """
+    measured = [step for step in history if step.load_factor]
+    weakest = min(measured, key=lambda step: step.load_factor or 0, default=None)
+    if not (weakest and weakest.load_factor):
+        return history[-1].layer if history else 0.0
+    spare = min(
+        layers_to_failure(steps, limits) / steps[-1].layer
+        for steps in (measured, measured[: measured.index(weakest) + 1])
+    )
+    # Two distant steps can show a trend that is slower than the present one.
+    as_a_wall = (weakest.load_factor / limits.load_factor) ** (1 / WALL_POWER)
+    return history[-1].layer * min(1 + spare, as_a_wall)

@@ -9,6 +9,7 @@ import numpy as np
 from buildability.arrays import Floats, von_mises
 from buildability.mechanics.activation import Activation
 from buildability.mechanics.balance import Balance
+from buildability.mechanics.landing import Landing
 from buildability.mechanics.model import Model, Solution
 from buildability.mechanics.stability import PRECISE, ROUGH, Check, Stability
 from buildability.mechanics.state import State
@@ -22,24 +23,29 @@ class Recorder:
     limits: Limits
     mobilisation: Callable[[Floats, Floats], Floats | None]
     balance: Balance | None  # on the first rank, unless the print is anchored to its bed
-    measures_all: bool  # else only whole layers get a load factor, and none a reserve of strength
+    landing: Landing | None  # on the first rank, unless layers ride on each other
     records_eigenvalues: bool
+    by_courses: bool = False  # else only whole layers get a load factor, and none a sway
 
-    def recorded(self, last: Progress, solution: Solution, check: Check) -> Progress:
-        """`check` is of this state, or of a bound that is close enough to stand for it."""
+    def recorded(self, last: Progress, solution: Solution) -> Progress:
+        """The progress with this solution, once that has been checked and measured."""
         state, history = solution.state, last.history
+        check = self.model.check(state, self.limits.load_factor)
         is_wait, stability = state.layer == last.state.layer, Stability(check.stable)
         # The pivots always decide. Only after a deposit do the eigenvalues mean much.
-        is_measured = not is_wait and (self.measures_all or state.layer.is_integer())
+        is_measured = not is_wait and (self.by_courses or state.layer.is_integer())
         if is_measured or self.records_eigenvalues or not check.stable:
             stability = self._stability(check, state, last.mode)
         if history and not (check.stable or is_wait) and history[-1].eigenvalue is None:
             # The crossing is interpolated, so both of its ends need an eigenvalue.
-            before = self._stability(self.model.check(last.state), last.state, stability.mode)
+            earlier = self.model.check(last.state, self.limits.load_factor)
+            before = self._stability(earlier, last.state, stability.mode)
             history = (*history[:-1], _with(history[-1], before))
         step = _with(self._measured(state), stability)
-        if self.measures_all and not is_wait:
+        if not self.model.is_papers and not is_wait and (is_measured or self.limits.fails(step)):
             step = replace(step, strength_reserve=self._reserve(state))
+        if self.by_courses and is_measured and check.stable and state.layer.is_integer():
+            step = replace(step, sway=self.model.sway(state, check))
         if stability.stable:
             growth = self.model.creep_growth(solution) + (history[-1].growth if history else 0)
             step = replace(step, growth=growth)
@@ -71,7 +77,7 @@ class Recorder:
 
     def _measured(self, state: State) -> Step:
         body, mobilised = self.model.body, self.mobilised(state)
-        widths = body.bead_widths
+        widths, landing = body.bead_widths, self.landing
         return Step(
             layer=state.layer,
             time=state.moment.time,
@@ -82,6 +88,9 @@ class Recorder:
             load_factor=None,
             peak_von_mises=body.largest(von_mises(state.stress)),
             mobilisation=None if mobilised is None else body.largest(mobilised),
+            miss=body.first(
+                lambda: landing.miss(state.displacement, state.layer) if landing else None
+            ),
             **body.first(lambda: _movements(body.activation, widths, state)),
         )
 

@@ -32,6 +32,7 @@ def split(whole: Progress | None, body: Body) -> Progress:
         state = replace(
             own.state,
             displacement=own.state.displacement[nodes],
+            shortfall=own.state.shortfall[nodes],
             rates=own.state.rates[:, nodes],
             tie_forces=own.state.tie_forces[:0],
         )

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from buildability.arrays import Floats
+from buildability.material.interface import Backend
 from buildability.mechanics.body import Body
-from buildability.mechanics.state import Moment, Stage
+from buildability.mechanics.state import Moment, Stage, felt_shares
+from buildability.mechanics.strength import shear_stiffness
 
 # For so long is a print that creeps watched after its end: the age at which concrete is graded.
 _WATCH = 28 * 86400.0
@@ -30,17 +32,16 @@ class Event(NamedTuple):
 class Timeline:
     """What the three ways of laying a layer share."""
 
-    def __init__(self, body: Body, hold: float = 0.0, creeps: bool = False) -> None:
-        self.body, self.schedule, self.creeps = body, body.mesh.schedule, creeps
+    def __init__(self, body: Body, law: Backend, hold: float) -> None:
+        self.body, self.law, self.schedule = body, law, body.mesh.schedule
         self.end = self.schedule.duration + hold
-        self._first = body.mesh.first_layer[body.cells]
-        self._count = body.mesh.layer_count[body.cells]
+        self._first, self._count = body.mesh.first_layer[body.cells], body.layer_counts
 
     @cached_property
     def events(self) -> list[Event]:
         """Without creep, a wait only ages the mix, which the next deposit takes into account."""
         moments = [self.at(0), self.at(self.layers)]
-        if self.creeps:
+        if self.law.creeps:
             watch = [Moment(self.layers, time) for time in (self.end, self.end + _WATCH)]
             moments = self._turning_points() + watch
         return [Event(start, end) for start, end in pairwise(moments) if start < end]
@@ -58,21 +59,27 @@ class Timeline:
         """When so many layers have just been laid."""
         return Moment(layer, self.schedule.time(layer))
 
-    def youngest(self, start: Moment, goal: Moment) -> float:
-        """The earliest time in this increment at which the mix takes more load, or creeps."""
-        if start.layer == goal.layer:
-            return start.time
-        return min(goal, self.at(math.floor(start.layer) + 1)).time
+    def stage(self, start: Moment, goal: Moment) -> Stage:
+        """The print at the end of this increment."""
+        cells = slice(int(np.searchsorted(self._first, goal.layer)))
+        laid = self._laid(goal.layer, cells)
+        births = self._births(np.maximum(laid * self._count[cells], 1))
+        ages = self._ages(goal.time, births)
+        time = (start.time + goal.time) / 2 if goal.layer == start.layer else goal.time
+        # After the end the mix gains no more: what still flows must come to rest as it is.
+        matured = ages if time == goal.time <= self.end else self._ages(min(time, self.end), births)
+        return Stage(goal, laid, ages, matured)
 
-    def stage(self, moment: Moment, aged_until: float | None = None) -> Stage:
-        """`aged_until` is an earlier time, at which the mix is then taken to stop ageing.
+    @cached_property
+    def landings(self) -> Floats:
+        """For each layer: the time in which the nozzle moves on by a bead's width."""
+        route = self.body.mesh.route
+        widths = np.maximum(np.diff(route.starts) / 2, 2) if route else 2
+        return (self._ends[1:] - self.schedule.births) / widths
 
-        It does so anyway at the end: what still flows then must come to rest as it is.
-        """
-        printed = slice(int(np.searchsorted(self._first, moment.layer)))
-        ages, stop = self._ages(moment.time, printed), min(aged_until or math.inf, self.end)
-        matured = ages if moment.time <= stop else self._ages(stop, printed)
-        return Stage(moment, self._laid(moment.layer, printed), ages, matured)
+    @cached_property
+    def _ends(self) -> Floats:
+        return np.array([self.schedule.time(layer) for layer in range(self.layers + 1)])
 
     def _turning_points(self) -> list[Moment]:
         knots = zip(self.schedule.knot_progress.tolist(), self.schedule.knot_times.tolist())
@@ -81,19 +88,19 @@ class Timeline:
     def _laid(self, layer: float, cells: slice) -> Floats:
         return np.minimum((layer - self._first[cells]) / self._count[cells], 1)
 
-    def _ages(self, time: float, cells: slice) -> Floats:
-        return np.maximum(self._clock(time, cells) - self._births[cells], 0)
+    def _births(self, heights: Floats) -> Floats:
+        """Of the points of the first cells, which are so many layers high."""
+        return self.schedule.times(self.body.nozzle.laid_at(np.ceil(heights - 1e-9)))
+
+    def _ages(self, time: float, births: Floats) -> Floats:
+        return np.maximum(self._clock(time, slice(len(births))) - births, 0)
 
     def _clock(self, time: float, cells: slice) -> Floats | float:
         return time
 
-    @cached_property
-    def _births(self) -> Floats:
-        return self.schedule.times(self.body.nozzle.laid_at)
-
 
 class AlongThePath(Timeline):
-    """The reference: the bead grows behind the nozzle, and each point ages from its passing."""
+    """The bead grows behind the nozzle, and each point ages from its passing."""
 
     def _laid(self, layer: float, cells: slice) -> Floats:
         top = math.ceil(layer) - 1
@@ -104,7 +111,7 @@ class AlongThePath(Timeline):
 
 
 class LayerByLayer(Timeline):
-    """The default: a layer is laid at once, each place at the ages that the nozzle finds there.
+    """A layer is laid at once, each place at the ages that the nozzle finds there.
 
     So each place has a clock of its own. When the common one shows the end of a layer, that shows
     the time at which the layer passed it. Each place thus lives through its true history.
@@ -113,12 +120,43 @@ class LayerByLayer(Timeline):
     def at(self, layer: float) -> Moment:
         whole = math.ceil(layer)
         # To a law that creeps, it matters that a bead takes a moment to land.
-        landing = (whole - layer) * self._landings[whole - 1] if self.creeps and layer else 0.0
+        landing = (whole - layer) * self.landings[whole - 1] if self.law.creeps and layer else 0.0
         return Moment(layer, float(self._ends[whole] - landing))
+
+    def stage(self, start: Moment, goal: Moment) -> Stage:
+        stage = super().stage(start, goal)
+        if goal.layer - start.layer <= 1:
+            return stage
+        cells = slice(len(stage.laid))
+        heights = stage.laid * self._count[cells]
+        levels = self._first[cells, None] + np.outer(heights, self.body.element.gauss_points[:, 2])
+        layers = range(int(start.layer), int(goal.layer))
+        matured = self._loaded_at(layers, np.floor(levels), self._births(heights))
+        return stage._replace(matured=matured, felt=felt_shares(levels, start.layer, goal.layer))
+
+    def _loaded_at(self, layers: range, own: Floats, births: Floats) -> Floats:
+        """The one age at which each point gives as much as it does under these layers in turn.
+
+        It bears half of its `own` layer. If the mix stiffens slowly, that is its mean age.
+        """
+        grid, compliance = self._compliance
+        strain, load = np.zeros((2, *own.shape))
+        for layer in layers:
+            share = np.clip(layer + 0.5 - own, 0, 1)
+            strain += share * np.interp(self._ages(self._ends[layer + 1], births), grid, compliance)
+            load += share
+        return np.interp(-strain / load, -compliance, grid)
+
+    @cached_property
+    def _compliance(self) -> tuple[Floats, Floats]:
+        """Ages, and the fresh mix's compliance at each. It falls, if only a little."""
+        ages = np.r_[0, np.geomspace(self.schedule.layer_times.min() / 4, self.end, 60)]
+        compliance = np.minimum.accumulate(1 / shear_stiffness(self.law, ages))
+        return ages, compliance * (1 - 1e-4 * ages / self.end)
 
     def _turning_points(self) -> list[Moment]:
         moments = []
-        for layer, landing in enumerate(self._landings.tolist()):
+        for layer, landing in enumerate(self.landings.tolist()):
             end = self.at(layer + 1)
             moments += [Moment(layer, end.time - landing), end]
         return moments
@@ -138,21 +176,10 @@ class LayerByLayer(Timeline):
         share = (time - knots[after - 1]) / (knots[after] - knots[after - 1])
         return (1 - share) * passing(after - 1) + share * passing(after)
 
-    @cached_property
-    def _ends(self) -> Floats:
-        return np.array([self.schedule.time(layer) for layer in range(self.layers + 1)])
 
-    @cached_property
-    def _landings(self) -> Floats:
-        """For each layer: the time in which the nozzle moves on by a bead's width."""
-        route = self.body.mesh.route
-        widths = np.maximum(np.diff(route.starts) / 2, 2) if route else 2
-        return (self._ends[1:] - self.schedule.births) / widths
+class Everywhere(Timeline):
+    """The paper's: a layer grows everywhere together, and ages from the start of its printing."""
 
-
-class Papers(Timeline):
-    """A layer grows everywhere at once, and ages from the start of its printing."""
-
-    @cached_property
-    def _births(self) -> Floats:
-        return np.outer(self.schedule.births[self._first], np.ones(self.body.element.points))
+    def _births(self, heights: Floats) -> Floats:
+        first = self._first[: len(heights)]
+        return np.outer(self.schedule.births[first], np.ones(self.body.element.points))

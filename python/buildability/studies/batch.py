@@ -9,7 +9,6 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from buildability import machine
-from buildability.assessment.ladder import FINE
 from buildability.case.load import Case
 from buildability.errors import InputError
 from buildability.files.folder import OutputFolder
@@ -42,11 +41,9 @@ class Batch:
         self._progress = progress or (lambda done, total: None)
         self._done = 0
 
-    def run(
-        self, case: Case, variants: Sequence[Changes], still_to_come: int = 0, finest: float = FINE
-    ) -> list[Run]:
+    def run(self, case: Case, variants: Sequence[Changes], still_to_come: int = 0) -> list[Run]:
         """A run for each set of changes, in their order. One that cannot be made says why."""
-        orders = [Order(case, changes, {"finest": finest}) for changes in variants]
+        orders = [Order(case, changes) for changes in variants]
         return self.run_orders(orders, still_to_come)
 
     def run_orders(self, jobs: Sequence[Order], still_to_come: int = 0) -> list[Run]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from buildability.analysis.cautions import cautions_of
 from buildability.assessment.gate import doubts_in
-from buildability.assessment.margin import margin_of
+from buildability.assessment.margin import extra_weight, margin_of
 from buildability.case import plausible
 from buildability.case.fields import plain_word
 from buildability.case.load import Case, portable
@@ -24,7 +23,9 @@ from buildability.results.charts import Chart, Series
 from buildability.results.statement import more_weight
 from buildability.results.study import Run, Study, gather_warnings
 from buildability.studies.batch import Batch, Reporter, open_batch
-from buildability.studies.search import SPACING, Search
+from buildability.studies.search import SPACING, lowest_of, narrow
+
+_FIRST_PROBES = 4
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,10 @@ def limit_in(
     values = _candidates(setting, between, case, mesh)[:: -1 if is_weight else 1]
     label = "weight factor" if is_weight else setting.key
 
-    def changes(index: int, extra_weight: float) -> dict[str, Any]:
+    def changes(index: int, extra: float) -> dict[str, Any]:
         if is_weight:
             return scaling(case, setting.key, float(values[index]))
-        entries = {setting.key: values[index]} | scaling(case, "material.density", 1 + extra_weight)
+        entries = {setting.key: values[index]} | scaling(case, "material.density", 1 + extra)
         if setting.key == "printing.bead_width":
             entries |= scaling(
                 case,
@@ -113,23 +114,20 @@ def limit_in(
             )
         return entries
 
-    search = Search(batch, case, partial(changes, extra_weight=share), len(values))
-    tried, clear = search.run()
-    found, confirmation, true_runs = None, None, []
-    while clear and found is None:
-        # These are the two runs that `run` would make there.
-        index = clear.pop(0)
-        heavy, *own = batch.run(case, [changes(index, each) for each in dict.fromkeys((share, 0))])
-        tried[index], confirmation = heavy, own[0] if own else heavy
-        true_runs += [
-            replace(run, changes={label: values[index], "extra weight": 0}) for run in own
-        ]
-        holds = heavy._stands_clearly if share else heavy.stands
-        if holds and confirmation.stands:
-            found = index
-        elif not holds:
-            finer, clear = search.on_the_finest_mesh(index)
-            tried |= finer
+    extra = 0 if is_weight else extra_weight(case, share)
+
+    def heavy_runs(indices: list[int]) -> list[Run]:
+        return batch.run(case, [changes(index, extra) for index in indices], batch.workers)
+
+    probes = np.linspace(0, len(values) - 1, max(_FIRST_PROBES, batch.workers)).tolist()
+    tried = narrow(heavy_runs, probes, len(values), batch.workers, holds=_holds)
+    found, confirmation, true_runs = lowest_of(tried, _holds), None, []
+    if found is not None:
+        # With the heavier one, these are the two runs that `run` would make there.
+        confirmation = batch.run(case, [changes(found, 0)])[0] if extra else tried[found]
+        if extra:
+            true_runs = [replace(confirmation, changes={label: values[found], "extra weight": 0})]
+        found = found if _holds(confirmation) else None
     runs = [
         replace(tried[i], changes={label: values[i], "extra weight": share}) for i in sorted(tried)
     ]
@@ -164,6 +162,10 @@ def limit_in(
     return Study(
         "limit", case.title, conclusion, findings, warnings, tuple(runs), portable(case), (chart,)
     )
+
+
+def _holds(run: Run) -> bool:
+    return run._stands_clearly
 
 
 def _conclusion(

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from buildability import machine
 from buildability.analysis.runner import Runner, draft_of
+from buildability.assessment.margin import extra_weight
 from buildability.errors import AnalysisError, InputError
 from buildability.files.folder import OutputFolder
 from buildability.linalg.ranks import on_first_rank
@@ -22,6 +23,7 @@ class MarginRun:
         self, runner: Runner, margin: float, folder: OutputFolder | None, resume: bool
     ) -> None:
         self._runner, self._margin = runner, margin
+        self._is_needed = extra_weight(runner.case, margin) > 0
         self._file = folder.path.absolute() / _CHECKPOINT if folder else None
         if not resume:
             self.forget()
@@ -29,7 +31,7 @@ class MarginRun:
     def __enter__(self) -> Self:
         threads = machine.thread_count()
         # A script's terms cannot be sent to another process.
-        if self._margin and threads > 1 and machine.mpi_size() == 1 and not self._runner.terms:
+        if self._is_needed and threads > 1 and machine.mpi_size() == 1 and not self._runner.terms:
             with suppress(OSError):
                 # Each has all threads, so that the one that lasts longer gets every core.
                 self._worker, file = Worker(threads), self._file and str(self._file)
@@ -42,7 +44,7 @@ class MarginRun:
 
     def finish(self, own: Result) -> Run:
         """`own` is the print at its true weight."""
-        if not self._margin:
+        if not self._is_needed:
             return Run.of({}, {"summary": own.summary()})
         if self._worker:
             while not self._worker.has_answered(within=0.2):

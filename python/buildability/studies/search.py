@@ -2,65 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from buildability.arrays import Floats
-from buildability.assessment.ladder import COARSE, FINE, USUAL, leaves_the_choice
-from buildability.case.load import Case
 from buildability.results.study import Run
-from buildability.studies.batch import Batch
 
 SPACING = 1.015  # from rung to rung
-_FIRST_PROBES, _MOST_MISSES = 4, 2
-# In rungs: by about how much a coarse mesh overestimates, and so how many are worth a finer one.
-_COARSE_GAIN = 8
-
-
-@dataclass(frozen=True)
-class Search:
-    batch: Batch
-    case: Case
-    changes: Callable[[int], dict[str, Any]]  # at each rung
-    count: int
-    finest: float = USUAL
-
-    def run(self) -> tuple[dict[int, Run], list[int]]:
-        """The runs by rung, and the rungs that stand beyond doubt."""
-        probes = np.linspace(0, self.count - 1, max(_FIRST_PROBES, self.batch.workers)).tolist()
-        if leaves_the_choice(self.case):
-            coarse = replace(self, case=self.case.with_changes({"mesh.refinement": COARSE}))
-            if standing := _standing(coarse._narrow(probes, _COARSE_GAIN)):
-                probes = [standing[0], standing[0] + _COARSE_GAIN]
-        tried = self._narrow(probes)
-        standing, clear = _standing(tried), [i for i in sorted(tried) if self._is_clear(tried[i])]
-        lowest = min(clear, default=self.count - 1)
-        if standing and (not clear or lowest - standing[0] > _COARSE_GAIN):
-            finer = replace(self, finest=FINE)._narrow([standing[0], lowest])
-            return {i: run for i, run in tried.items() if i not in standing} | finer, _standing(
-                finer
-            )
-        return tried, clear
-
-    def on_the_finest_mesh(self, fallen: int) -> tuple[dict[int, Run], list[int]]:
-        """Likewise above a rung that stood on the usual mesh, but not on that one."""
-        tried = replace(self, finest=FINE)._narrow([fallen, fallen + _COARSE_GAIN])
-        return tried, [
-            index for index in sorted(tried) if index > fallen and tried[index]._stands_clearly
-        ]
-
-    def _is_clear(self, run: Run) -> bool:
-        return run.stands and (self.finest == FINE or run.summary["accuracy"]["spare_height"] >= 0)
-
-    def _narrow(self, probes: Sequence[float], spacing: int = 1) -> dict[int, Run]:
-        def runs(rungs: list[int]) -> list[Run]:
-            variants = list(map(self.changes, rungs))
-            return self.batch.run(self.case, variants, self.batch.workers, self.finest)
-
-        return narrow(runs, probes, self.count, self.batch.workers, spacing, self._is_clear)
+_MOST_MISSES = 2
 
 
 def _stands(run: Run) -> bool:
@@ -120,10 +70,6 @@ def _around(zero: float, distance: float, width: int, spacing: int) -> Floats:
 
 def lowest_of(tried: dict[int, Run], holds: Callable[[Run], bool] = _stands) -> int | None:
     return min((rung for rung, run in tried.items() if holds(run)), default=None)
-
-
-def _standing(tried: dict[int, Run]) -> list[int]:
-    return [index for index in sorted(tried) if tried[index].stands]
 
 
 def zero_of(tried: dict[int, Run], holds: Callable[[Run], bool] = _stands) -> float | None:

@@ -29,7 +29,7 @@ _running: set["Worker"] = set()
 def request_for(case: "Case", **options: Any) -> str:
     """With a checkpoint's `file`, for the case with `margin` more weight.
 
-    Else the options are those of `MeshSequence`, the `threads`, and a plan's `timing`.
+    Else the options are the `threads`, `is_rough` as for `Ladder`, and a plan's `timing`.
     """
     # Not at the top: the worker tunes its process before numpy is imported.
     from buildability.case.load import portable
@@ -98,7 +98,7 @@ def _summary(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from buildability.assessment.ladder import MeshSequence
+    from buildability.assessment.ladder import Ladder
     from buildability.geometry.build import as_timed, mesher_for
     from buildability.solver.history import Limits, course_of
     from buildability.toolpath.schedule import Timing
@@ -113,11 +113,10 @@ def _summary(
     if timing:
         toolpath, schedule = as_timed(case)
         mesher = mesher_for(case, toolpath, schedule.retimed(Timing(*np.array(timing))))
-    has_course = options.pop("has_course", False)
-    (meshes := MeshSequence(case, mesher, **{"is_one_of_many": True} | options)).start()
-    result = runner.run_meshes(meshes)
-    limits = Limits.of(result._mesh, case.solver.deformation_limit)
-    return result.summary() | ({"course": course_of(result.history, limits)} if has_course else {})
+    result = runner.climb(Ladder(case, mesher, options.get("is_rough", False)))
+    if not options.get("has_course"):
+        return result.summary()
+    return result.summary() | {"course": course_of(result.history, Limits.of(result._mesh, case))}
 
 
 def _serve() -> None:

@@ -1,5 +1,6 @@
 """When each layer is printed. Progress counts layers: 2.5 is halfway through the third."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -92,8 +93,8 @@ class Schedule:
         # A print that waits after every layer just has a longer layer time.
         steady = np.abs(np.diff(np.log(spans))) < np.log(1 + PAUSE)
         regular = np.flatnonzero(np.r_[steady, True] & np.r_[True, steady]) + 1.0
-        changes = np.flatnonzero(~steady | (self.tops[1:] <= self.tops[:-1])) + 1.0
-        return np.union1d(np.setdiff1d(pauses, regular), changes)
+        descents = np.flatnonzero(self.tops[1:] <= self.tops[:-1]) + 1.0
+        return np.unique(np.r_[np.setdiff1d(pauses, regular), descents, _changes_of_pace(spans)])
 
     @property
     def layer_times(self) -> Floats:
@@ -111,3 +112,14 @@ class Schedule:
             knot_progress=np.insert(progress, places, layers),
             knot_times=np.insert(times, places, times[places - 1]) + np.cumsum(gains),
         )
+
+
+def _changes_of_pace(layer_times: Floats) -> list[float]:
+    """The first layers whose time differs much from that of one since the last change."""
+    changes, shortest, longest = [], math.inf, 0.0
+    for layer, time in enumerate(layer_times.tolist()):
+        shortest, longest = min(shortest, time), max(longest, time)
+        if longest >= (1 + PAUSE) * shortest:
+            changes.append(float(layer))
+            shortest = longest = time
+    return changes

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from buildability.case.load import Case, printed_mix
 from buildability.case.materials import BuiltInLaw
 from buildability.case.sections import Wall
+from buildability.geometry.mesh import SPAN
 from buildability.geometry.section import bead_section
 from buildability.results.result import Outcome
 from buildability.solver.history import MOST_GROWTH, Limits, Step
@@ -16,6 +17,7 @@ _VERDICTS: dict[str, Outcome] = {
     "detector": "unstable",
     "creep_buckling": "unstable",
     "deformation_limit": "deformation-limit",
+    "missed_bead": "deformation-limit",
     "divergence": "diverged",
     "overturning": "overturns",
 }
@@ -29,6 +31,7 @@ def crossings(history: Sequence[Step], limits: Limits) -> Indicators:
         "detector": _crossing(history, lambda step: step.eigenvalue),
         "predictor": _crossing(history, predictor),
         "deformation_limit": _crossing(history, lambda step: 1 - limits.used(step), on_empty_bed=1),
+        "missed_bead": _crossing(history, lambda step: SPAN - (step.miss or 0), SPAN),
         "creep_buckling": _crossing(history, lambda step: MOST_GROWTH - step.growth, MOST_GROWTH),
         "overturning": next((s.overturns_at for s in history if s.overturns_at is not None), None),
     }

@@ -5,28 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from buildability.arrays import Integers
 from buildability.geometry.mesh import PrintMesh
-from buildability.results.result import Frame, Outcome, frame_at
-from buildability.solver.history import Limits
+from buildability.results.result import Outcome
+from buildability.solver.frames import Frame, frame_at
 
 # A span that fails does so within this many layers, before it has the depth of a beam.
 _YOUNG = 3
-
-
-def has_spans(mesh: PrintMesh) -> bool:
-    return bool(len(_births_of_spans(mesh)))
-
-
-def end_of_young_spans(mesh: PrintMesh) -> float:
-    """The layer by which every span has failed, or has the depth of a beam."""
-    return float(_births_of_spans(mesh).max(initial=0) + 1 + _YOUNG)
-
-
-def _births_of_spans(mesh: PrintMesh) -> Integers:
-    if not (ties := mesh.ties):
-        return np.empty(0, int)
-    return mesh.births[ties.followers][ties.spanning(mesh.nodes, mesh.bead_width)]
 
 
 def sagging_span(
@@ -45,10 +29,8 @@ def sagging_span(
     young = spanning[born[spanning] > end - _YOUNG]
     worst, fails = spanning[sags.argmax()], False
     if outcome == "deformation-limit":
-        shares = Limits.of(mesh, 1)
-        fails = (
-            sags.max() / shares.sag > np.hypot(*frame.displacement.T[:2]).max() / shares.sideways
-        )
+        sideways = np.hypot(*frame.displacement.T[:2]).max()
+        fails = sags.max() / mesh.schedule.usual_height > sideways / mesh.bead_width
     elif outcome == "diverged" and len(young):
         worst, fails = young[overhangs[young].argmax()], True
     elif outcome == "unstable" and len(young):

@@ -1,17 +1,38 @@
 """The states of a run that are kept for viewing. The first rank has them."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from buildability.arrays import MANDEL, von_mises
-from buildability.results.result import Frame
+from buildability.arrays import MANDEL, Floats, von_mises
 from buildability.solver.history import Progress
-from buildability.solver.recorder import Recorder
+
+if TYPE_CHECKING:
+    from buildability.solver.recorder import Recorder
 
 # Of a run with fixed steps, about this many are kept.
 _MOST = 60
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The printed part at one step. Cell fields have a row per printed cell, in mesh order."""
+
+    layer: float
+    displacement: Floats
+    mode: Floats
+    stress: Floats  # the cell's mean: xx, yy, zz, xy, yz, xz
+    von_mises: Floats  # this and the next two are the cell's largest
+    hardening: Floats
+    mobilisation: Floats
+    age: Floats
+
+
+def frame_at(frames: Sequence[Frame], layer: float) -> Frame:
+    """The first from that layer on, or else the last."""
+    return next((frame for frame in frames if frame.layer >= layer), frames[-1])
 
 
 def is_due(frames: Sequence[Frame], layer: float, layers: int) -> bool:
@@ -19,7 +40,7 @@ def is_due(frames: Sequence[Frame], layer: float, layers: int) -> bool:
     return layer // spacing > (frames[-1].layer if frames else 0) // spacing
 
 
-def with_frame(frames: Sequence[Frame], progress: Progress, recorder: Recorder) -> list[Frame]:
+def with_frame(frames: Sequence[Frame], progress: Progress, recorder: "Recorder") -> list[Frame]:
     """These and the present one, which replaces that from before a wait."""
     body, state, mode = recorder.model.body, progress.state, progress.mode
     column, nothing = recorder.model.law.hardening_column, np.zeros(state.stress.shape[:2])

@@ -1,0 +1,143 @@
+"""Where each increment ends, and how far it is halved: by courses, or by pieces of a layer."""
+
+import math
+
+import numpy as np
+
+from buildability.arrays import Floats
+from buildability.geometry.mesh import PrintMesh
+from buildability.mechanics.state import Moment
+from buildability.solver.history import MOST_GROWTH, Limits, Progress, layers_to_failure
+from buildability.solver.timeline import Event, Timeline
+
+# A failure is interpolated over this share of the layers at most, and so cannot err by more.
+BRACKET = 0.025
+# An increment that finds no equilibrium is halved until it is this share of a bracket.
+_SHORTEST = 1 / 4
+# An increment of several courses goes this share of the way to the failure that the trend predicts.
+_STRIDE = 0.4
+
+
+class Scheme:
+    """What all share: the waits of a law that creeps, and the halving."""
+
+    def __init__(self, timeline: Timeline, refinement: float, limits: Limits) -> None:
+        self.timeline, self._refinement, self._limits = timeline, refinement, limits
+        self._bracket = BRACKET / max(refinement, 1)
+
+    def goal(self, last: Progress, event: Event) -> Moment:
+        """The end of the next increment, unless that has to be halved."""
+        now = last.state.moment
+        if event.is_wait:
+            goal = Moment(now.layer, now.time + self._wait(last))
+        else:
+            goal = self._ending(now.layer, self._stop(last))
+        return min(goal, event.end, last.ceiling or goal)
+
+    def halved(self, start: Moment, goal: Moment) -> Moment | None:
+        """None if the increment is as short as it may be."""
+        is_wait, length = goal.since(start)
+        if is_wait:
+            shortest = self.shortest(0) * float(self.timeline.schedule.layer_times.min())
+            return Moment(start.layer, start.time + length / 2) if length > shortest else None
+        if length <= 1.001 * min(self.shortest(start.layer), 1):
+            return None
+        return self._ending(start.layer, start.layer + length / 2)
+
+    def accepts(self, last: Progress, reached: Progress) -> bool:
+        """Whether the increment is short enough for what it found."""
+        (is_wait, length), step = reached.state.moment.since(last.state.moment), reached.history[-1]
+        growth = step.growth - (last.history[-1].growth if last.history else 0)
+        if growth > 2 * self._bracket * MOST_GROWTH:
+            return False
+        if is_wait:
+            # The tangent of a long step in creep is softer than the print is.
+            return step.stable
+        if self._limits.fails(step):
+            # The empty bed has nothing to interpolate from.
+            longest = min(self.bracket(last.state.layer), 1) if last.history else 0
+        else:
+            is_first_sway = step.sways and not any(each.sways for each in last.history)
+            longest = 1 if is_first_sway else math.inf
+        return length <= 1.001 * longest
+
+    def bracket(self, layer: float) -> float:
+        return self._bracket * max(layer, 1)
+
+    def shortest(self, layer: float) -> float:
+        return _SHORTEST * self.bracket(layer)
+
+    def _stop(self, last: Progress) -> float:
+        raise NotImplementedError
+
+    def _wait(self, last: Progress) -> float:
+        """As long as a bead takes to land, and then twice as long each time."""
+        *earlier, step = last.history or [None]
+        if step and earlier and earlier[-1] and earlier[-1].layer == step.layer:
+            return 2 * (step.time - earlier[-1].time)
+        return float(self.timeline.landings[max(math.ceil(last.state.layer) - 1, 0)])
+
+    def _ending(self, now: float, end: float) -> Moment:
+        """An increment lies within one layer, or is made of whole ones."""
+        whole = math.floor(now) + 1
+        if end > whole:
+            end = math.floor(end) if now == whole - 1 else whole
+        return self.timeline.at(float(end))
+
+
+class Courses(Scheme):
+    """One increment for each course of cells: fewer far from failure, and more near it."""
+
+    def __init__(self, timeline: Timeline, refinement: float, limits: Limits) -> None:
+        super().__init__(timeline, refinement, limits)
+        body, mesh = timeline.body, timeline.body.mesh
+        self._changes = body.first(lambda: _changes(mesh))
+        tops = body.first(lambda: mesh.first_layer + mesh.layer_count)
+        self._ends = np.union1d(tops, self._changes)
+
+    def _stop(self, last: Progress) -> float:
+        now, ends = last.state.layer, self._ends
+        left = layers_to_failure(last.history, self._limits) if last.history else math.inf
+        index = int(np.searchsorted(self._changes, now, "right"))
+        # A trend holds only among layers that are alike, and the better, the more there have been.
+        before, after = self._changes[index - 1 : index + 1]
+        far = min(now + min(_STRIDE * left, now - before) / self._refinement, after)
+        end = max(ends[ends > now][0], ends[ends <= far][-1])
+        # To just before the predicted failure, and then across it.
+        near = now + max(left - self.bracket(now) / 2, self.bracket(now))
+        return float(min(end, near))
+
+
+class Pieces(Scheme):
+    """The same number of increments in every layer."""
+
+    def __init__(self, timeline: Timeline, refinement: float, limits: Limits, count: int) -> None:
+        super().__init__(timeline, refinement, limits)
+        self._count = math.ceil(count * refinement - 1e-9)
+
+    def _stop(self, last: Progress) -> float:
+        now, breaks = last.state.layer, self.timeline.schedule.breaks
+        regular = (math.floor(now * self._count + 1e-6) + 1) / self._count
+        return float(breaks[breaks > now + 1e-9].min(initial=regular))
+
+
+class Papers(Pieces):
+    """The paper's fixed steps. A failure is interpolated over a whole one."""
+
+    def bracket(self, layer: float) -> float:
+        return 1 / self._count
+
+    def shortest(self, layer: float) -> float:
+        return self.bracket(layer) / 32
+
+
+def _changes(mesh: PrintMesh) -> Floats:
+    """The bed, the top, and each layer at which the plan or the pace changes."""
+    layers = mesh.schedule.layers
+    begun, ended = (
+        np.bincount(each, minlength=layers + 1)
+        for each in (mesh.first_layer, mesh.first_layer + mesh.layer_count)
+    )
+    tied = mesh.first_layer[mesh.ties.cells] if mesh.ties else np.empty(0)
+    breaks = np.r_[np.floor(mesh.schedule.breaks), np.ceil(mesh.schedule.breaks)]
+    return np.unique(np.r_[0, layers, np.flatnonzero(begun != ended), tied, breaks])
