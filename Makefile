@@ -36,6 +36,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	tools/need-packages calculix-ccx prusa-slicer
+	$(BIN)/python -m compileall -q python
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: .venv/installed-dev

@@ -9,7 +9,7 @@ from benchmarks import cylinder, infill, points, scale, targets
 BENCHMARKS = {
     "targets": targets.in_yardsticks,
     "mgis": targets.through_mgis,
-    "margin": targets.with_margin,
+    "limit": targets.vases_limit,
     "plan": targets.planning,
     "calculix": cylinder.against_calculix,
     "points": points.material_points,

@@ -128,6 +128,16 @@ def house(layer: int, scale: float = 1) -> Layer:
     ]
 
 
+def tied_house(_: int) -> Layer:
+    """An L of 9 × 7 m, with eight ties between the leaves of its cavity wall."""
+    outer = [(0, 0), (9000, 0), (9000, 4000), (5000, 4000), (5000, 7000), (0, 7000), (0, 0)]
+    inner = [(x - 250 if x else 250, y - 250 if y else 250) for x, y in outer]
+    across = [(2000, 0), (4500, 0), (7000, 0), (2500, 6750), (7000, 3750)]
+    along = [(0, 2300), (0, 4700), (4750, 5500)]
+    ties = [[(x, y + 22), (x, y + 228)] for x, y in across]
+    return [outer, inner, *ties, *([(x + 22, y), (x + 228, y)] for x, y in along)]
+
+
 def window_wall(layer: int) -> Layer:
     """A 3 m cavity wall with a 1 m window from layer 21 to layer 55."""
     if 20 <= layer < 55:
@@ -169,6 +179,7 @@ PRINTS = {
     ),
     "house": larger_house(1),
 }
+TIED_HOUSE = Print(125, tied_house, 50, 20, 250, SITE)
 # Printed nearly twice as fast, it falls about a third of the way up.
 FAILING_HOUSE = larger_house(1)._replace(speed=480)
 

@@ -1,13 +1,14 @@
 """Users' prints, in yardsticks: CalculiX's time on the paper's cylinder, in the same run."""
 
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.braced_wall import write_wall
 from benchmarks.cylinder import DEFAULTS, write_calculix_deck
-from benchmarks.prints import FAILING_HOUSE, PRINTS, SITE, SOFT
+from benchmarks.prints import FAILING_HOUSE, PRINTS, SITE, SOFT, TIED_HOUSE
 from benchmarks.timing import BUILDABILITY, CASES, ROOT, Timing, median, run, timed
 
 _REAL = ROOT.parent / "shared" / "toolpaths"
@@ -20,12 +21,15 @@ _REAL_FILES = {
 }
 # Without lintels, the beads that close its cavities sag at any pace, and need the usual mesh.
 _HOUSE = PRINTS["house"]._replace(spans="lintel")
-_TARGETS = {"house": 0.7, "truss-wall": 1, "dome": 0.5}
+_JOBS = ROOT.parent / "shared" / "jobs"
+_TARGETS = dict.fromkeys(("truss-wall", "bench", "woven-wall", "window-wall"), 1.0) | {"house": 1.5}
 
 
 def in_yardsticks(folder: Path) -> None:
     write_calculix_deck(folder)
-    run(CASES / "cylinder-von-mises.toml", folder, "printing.layers=2")  # warms the caches
+    run(
+        CASES / "cylinder-mohr-coulomb.toml", folder, "solver.backend=auto", "printing.layers=2"
+    )  # warms the caches
     yardsticks = [yardstick(folder)]
     rows = []
     for row in _work(folder):
@@ -45,23 +49,41 @@ def yardstick(folder: Path) -> float:
 
 
 def _work(folder: Path) -> Iterator[tuple[str, Timing, float, str]]:
-    cylinder = median(
-        [run(CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS) for _ in range(3)]
-    )
-    yield "cylinder", cylinder, 0.11, cylinder.verdict
-    cases = {
-        name: (each.write(folder, name), _TARGETS.get(name, 1.3)) for name, each in PRINTS.items()
-    }
-    cases["house on lintels"] = _HOUSE.write(folder, "lintel-house"), _TARGETS["house"]
-    cases["failing house"] = FAILING_HOUSE.write(folder, "failing-house"), 2
-    cases["5 m wall"] = write_wall(folder), 2
+    """Whole default runs, through MGIS and with the margin. PRINTS may name some."""
+    cases = {"cylinder": (CASES / "cylinder-mohr-coulomb.toml", 0.2, *DEFAULTS)}
+    for name, each in PRINTS.items():
+        cases[name] = each.write(folder, name), _TARGETS.get(name, 0.4)
+    cases["vase"] = CASES / "vase.toml", 0.4
+    cases["lintel-house"] = _HOUSE.write(folder, "lintel-house"), 1.5
+    cases["failing-house"] = FAILING_HOUSE.write(folder, "failing-house"), 1.5
+    cases["tied-house"] = TIED_HOUSE.write(folder, "tied-house"), 4
+    cases["5-m-wall"] = write_wall(folder), 4
+    if _JOBS.is_dir():
+        jobs = _with_their_mixes(folder)
+        cases |= {
+            n: (jobs / f"{n}.toml", t) for n, t in (("planter", 1), ("column", 1.5), ("panel", 4))
+        }
+        for layers in (120, 240):
+            tall = f"printing.layers={layers}", "solver.deformation_limit=9"
+            cases[f"column-of-{layers}"] = jobs / "column.toml", 1.5, *tall
     for name in _REAL_FILES if _REAL.is_dir() else ():
-        cases[name] = _real_case(folder, name), 0.5
-    for name, (case, target) in cases.items():
-        timing = run(case, folder)
-        yield name, timing, target, timing.verdict
-    limit = _vases_limit(folder)
-    yield "limit", limit, 2, limit.summary["conclusion"]
+        cases[name] = _real_case(folder, name), 1
+    for name, (case, target, *settings) in cases.items():
+        if name in os.environ.get("PRINTS", name).split():
+            timing = run(case, folder, "solver.backend=auto", *settings, has_margin=True)
+            yield name, timing, target, timing.verdict
+
+
+def _with_their_mixes(folder: Path) -> Path:
+    jobs = folder / "jobs"
+    shutil.copytree(_JOBS, jobs, copy_function=shutil.copyfile)
+    jobs.chmod(0o755)
+    for arguments in (
+        ["data-sheet.csv", "--density", "2150 kg/m^3", "--out", "sheet"],
+        ["quick-mix.csv", "--tested-at", "20degC", "--out", "quick"],
+    ):
+        timed([*BUILDABILITY, "calibrate", *arguments], jobs)
+    return jobs
 
 
 def through_mgis(folder: Path) -> None:
@@ -74,25 +96,6 @@ def through_mgis(folder: Path) -> None:
         twin, real = (median(timings).seconds for timings in zip(*pairs))
         print(
             f"{name}: {real:.2f} s through MGIS, {real / twin:.2f} times the twin's (target 1.15)"
-        )
-
-
-def with_margin(folder: Path) -> None:
-    """Whole runs with the default margin and with none, in turn."""
-    works = {
-        "cylinder": (CASES / "cylinder-mohr-coulomb.toml", folder, *DEFAULTS),
-        **{n: (PRINTS[n].write(folder, n), folder) for n in ("double-cone", "window-wall")},
-        "house": (_HOUSE.write(folder, "house"), folder),
-    }
-    for name, work in works.items():
-        repeats = 3 if name in ("cylinder", "window-wall") else 1
-        pairs = [(run(*work), run(*work, has_margin=True)) for _ in range(repeats)]
-        once, twice = (median(timings) for timings in zip(*pairs))
-        print(
-            f"{name}: {twice.seconds:.1f} s with the margin, {twice.seconds / once.seconds:.2f} "
-            f"times as long (target 1.6); safe up to layer {twice.summary['safe_layer']} of "
-            f"{twice.summary['layers']}",
-            flush=True,
         )
 
 
@@ -137,7 +140,7 @@ def _real_case(folder: Path, name: str) -> Path:
     return case
 
 
-def _vases_limit(folder: Path) -> Timing:
+def vases_limit(folder: Path) -> None:
     """The README's."""
     for arguments in (
         ["example", "synthetic-tests"],
@@ -146,5 +149,5 @@ def _vases_limit(folder: Path) -> Timing:
     ):
         timed([*BUILDABILITY, *arguments], folder)
     search = ["limit", "vase.gcode", "--mix", "mix/material.toml", "--between", "20 s", "5 min"]
-    search += ["--set", "solver.backend=native"]
-    return timed([*BUILDABILITY, *search, "--json"], folder)
+    timing = timed([*BUILDABILITY, *search, "--json"], folder)
+    print(f"{timing.seconds:.0f} s: {timing.summary['conclusion']}")

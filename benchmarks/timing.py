@@ -28,7 +28,8 @@ class Timing(NamedTuple):
     def verdict(self) -> str:
         found = self.summary
         figure = found["critical_layer"] or found["load_factor"]
-        return f"{found['outcome']} ({figure:.2f}) on {found['mesh']['nodes']:,} nodes"
+        nodes, safe = found["mesh"]["nodes"], found["safe_layer"]
+        return f"{found['outcome']} ({figure:.2f}) on {nodes:,} nodes, safe up to layer {safe}"
 
 
 def timed(

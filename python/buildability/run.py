@@ -91,7 +91,7 @@ def simulate(
             result = runner.climb(ladder, start, keeper.checkpoints, on_provisional)
         if check_convergence:
             keeper.save_partial("The check of convergence has not finished.")
-            result = compared(case, result, runner.on_finer_mesh(mesher, result))
+            result = compared(result, runner.on_finer_mesh(mesher, result))
         with keeper.saving_if_cut_short():
             result = judged(result, margin_run.finish(result), share)
         if folder:

@@ -47,7 +47,7 @@ def conclude(
         critical, outcome = failure
     end = reached if critical is None else critical
     limits, last_time = (
-        Limits.of(mesh, case),
+        Limits.of(mesh, case.solver.deformation_limit),
         schedule.duration + case.printing.hold,
     )
     time = None if critical is None else failure_time(history, limits, schedule, critical)

@@ -59,7 +59,7 @@ class Simulation:
         law = open_backend(mix.as_behaviour(), settings.backend, threads)
         body = Body(mesh, comm, threads)
         self.case, self.mesh = case, body.mesh
-        self.limits = Limits.of(body.mesh, case)
+        self.limits = Limits.of(body.mesh, case.solver.deformation_limit)
         if terms or settings.assembly == "ufl" or comm.size > 1:
             body.use_ufl(terms)
         first, second = self._schemes(body, law, refinement or case.mesh.refinement)
@@ -71,7 +71,7 @@ class Simulation:
             Balance(mesh) if mesh and not case.geometry.anchored else None,
             Landing(mesh) if mesh and not self.model.is_papers else None,
             settings.record_eigenvalues,
-            by_courses=second is not None,
+            by_courses=isinstance(first.timeline, LayerByLayer),
         )
         start = Progress(self.model.empty_bed())
         self._passes = Passes(
@@ -92,7 +92,9 @@ class Simulation:
         # Creep has its own pace, which the paper's steps do not follow.
         if steps and not law.creeps:
             return Papers(*timed(Everywhere), steps), None
-        second = Pieces(*timed(AlongThePath), steps or _PIECES)
+        # A mesh that is coarser than the case's own only serves to estimate the error.
+        is_coarse = refinement < self.case.mesh.refinement
+        second = None if is_coarse else Pieces(*timed(AlongThePath), steps or _PIECES)
         # A script's terms may change from one layer to the next.
         if steps or body.terms:
             return Pieces(*timed(LayerByLayer), steps or 1), second
@@ -121,14 +123,11 @@ class Simulation:
     @property
     def deciding(self) -> Pass:
         """The pass that fails first, or else comes nearest to it."""
+        return min(self._passes.all, key=lambda each: (not each.has_failed, self._reach(each)))
 
-        def rank(each: Pass) -> tuple[bool, float]:
-            failure = first_failure(self._indicators(each))
-            if failure:
-                return False, failure[0]
-            return True, reach_of(each.progress.history, self.limits)
-
-        return min(self._passes.all, key=rank)
+    def _reach(self, done: Pass) -> float:
+        failure = first_failure(self._indicators(done))
+        return failure[0] if failure else reach_of(done.progress.history, self.limits)
 
     def result(self) -> Result:
         """Partial, unless the deciding pass has reached a verdict."""
@@ -145,6 +144,7 @@ class Simulation:
         result = shared_result(
             lambda: conclude(self.case, self.mesh, law.name, *found, notes), body.comm
         )
+        result = replace(result, _reaches=(self._reach(self._passes.all[0]), self._reach(done)))
         return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
 
     def _keep_if_weakest(self) -> None:

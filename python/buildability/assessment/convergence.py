@@ -15,7 +15,7 @@ def finer_refinement(case: Case, result: Result | None = None) -> float:
     return _REFINEMENT * max([case.mesh.refinement, *(mesh["refinement"] for mesh in meshes)])
 
 
-def compared(case: Case, result: Result, finer: Result) -> Result:
+def compared(result: Result, finer: Result) -> Result:
     """The first result with the comparison. If only the finer run fails, that is the verdict."""
     change = None
     if result.critical_layer is not None and finer.critical_layer is not None:
@@ -28,7 +28,7 @@ def compared(case: Case, result: Result, finer: Result) -> Result:
         words = f"With a finer mesh and step it stands{' too' if result.stands else ''}."
     else:
         words = "That is with a finer mesh and step. With those of the case, it stood."
-    is_converged = agree([OnMesh.of(case.mesh.refinement, each, case) for each in (result, finer)])
+    is_converged = agree([OnMesh.of(1, each) for each in (result, finer)])
     convergence = {
         "outcome": finer.outcome,
         "critical_layer": finer.critical_layer,

@@ -95,7 +95,7 @@ class Ladder:
         del self._meshes[refinement]
         if result:
             self.best = result
-            self.found.append(OnMesh.of(refinement, result, self.case))
+            self.found.append(OnMesh.of(refinement, result))
 
     def _result(self) -> Result:
         assert self.best

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from buildability.case.load import Case
 from buildability.results.result import Result
-from buildability.solver.history import Limits, reach_of
 from buildability.spoken import percent
 
 # Two meshes agree if the heights that the print reaches on them differ by no more than this share.
@@ -31,21 +29,20 @@ class OnMesh:
     load_factor: float | None
     # The critical layer over all layers; above one, as the trend of a print that stands has it.
     reach: float
+    reach_by_courses: float  # in the first pass alone, which is all that the coarse mesh has
 
     @classmethod
-    def of(cls, refinement: float, result: Result, case: Case) -> "OnMesh":
-        layer = result.critical_layer
-        if layer is None:
-            layer = reach_of(result.history, Limits.of(result._mesh, case))
+    def of(cls, refinement: float, result: Result) -> "OnMesh":
+        by_courses, reach = (layer / result.layers for layer in result._reaches)
         found = result.outcome, result.critical_layer, result.load_factor
-        return cls(refinement, result.mesh["cells"], *found, layer / result.layers)
+        return cls(refinement, result.mesh["cells"], *found, reach, by_courses)
 
 
 def error_of(meshes: Sequence[OnMesh]) -> float | None:
     """The share by which the last two differ in height. Far above the print's top, none counts."""
     if len(meshes) < 2:
         return None
-    coarser, finer = (min(each.reach, 1 + 2 * AGREEMENT) for each in meshes[-2:])
+    coarser, finer = (min(each.reach_by_courses, 1 + 2 * AGREEMENT) for each in meshes[-2:])
     return abs(coarser - finer) / finer
 
 

@@ -90,7 +90,7 @@ def _staged(case: Case, constants: Constants, host: str, extra: Export) -> Expor
     from buildability.export.deck import how_to_read, material_block, staged_deck
     from buildability.export.seed import seeded
 
-    bent, limit = seeded(case, mesh), Limits.of(mesh, case).sideways
+    bent, limit = seeded(case, mesh), Limits.of(mesh, case.solver.deformation_limit).sideways
     files = {
         "model.inp": staged_deck(bent, constants, host, _increments(case), limit),
         "material.inp": material_block(constants, host),
@@ -151,7 +151,7 @@ def _code_aster(case: Case, constants: Constants) -> Export:
     from buildability.export import aster
     from buildability.export.seed import seeded
 
-    limit = Limits.of(mesh, case).sideways
+    limit = Limits.of(mesh, case.solver.deformation_limit).sideways
     if not constants.symmetric:
         bent = seeded(case, mesh)
         caution = (

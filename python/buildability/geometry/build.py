@@ -102,9 +102,16 @@ def _mesh_built_in(case: Case, schedule: Schedule, resolution: Resolution) -> Pr
         raise Refusal("mesh.method", "voxels are for toolpaths; a built-in shape is meshed exactly")
     radius = shape.radius if isinstance(shape, Cylinder) else math.inf
     section = bead_section(case, printing.bead_width, printing.layer_height, [radius])
-    block, centreline = mesh_shape(shape, section.bearing, schedule, resolution)
+    block, ties, centreline = mesh_shape(shape, section.bearing, schedule, resolution)
     weights = np.full(len(block.cells), section.weighing / section.bearing)
     route = Route.repeated(centreline, schedule.layers, printing.bead_width / 2)
     return PrintMesh(
-        *block, weights, schedule, printing.bead_width, "swept", section.warnings, route=route
+        *block,
+        weights,
+        schedule,
+        printing.bead_width,
+        "swept",
+        section.warnings,
+        ties=ties,
+        route=route,
     )

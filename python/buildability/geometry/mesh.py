@@ -51,6 +51,11 @@ class Ties:
         """The followers that could fall."""
         return (self.holds == Ties.FREE) & self.unsupported(nodes, bead_width)
 
+    def bonded_nodes(self, is_printed: Flags) -> Integers:
+        """Those of both faces, wherever a node that is printed is bonded."""
+        rows = np.flatnonzero((self.holds == Ties.BONDED) & is_printed[self.followers])
+        return np.r_[self.followers[rows], self.leads[rows].indices]
+
     def sags(self, displacement: Floats) -> Floats:
         """How far each follower hangs below what holds it."""
         return self.leads @ displacement[:, 2] - displacement[self.followers, 2]

@@ -13,6 +13,7 @@ from buildability.geometry.cuts import Partition, cut_up, leave_whole
 from buildability.geometry.outline import Outline, Points, Ring, cross, plane
 from buildability.geometry.resolution import Resolution
 from buildability.geometry.tiling import Tiling, tiled
+from buildability.toolpath.beads import Geometry
 
 _WIDEST_ANGLE = np.radians(140)
 # In bead widths, between the points inside a floor. Each side is then split as a bead's width is.
@@ -59,10 +60,13 @@ class IslandPlan:
         return jacobians @ simpson @ simpson, jacobians.min(axis=(1, 2)) / (scale + 1e-300)
 
 
-def plan_island(outline: Outline, resolution: Resolution, marks: Points) -> IslandPlan:
-    """`marks` are where other layers end on this one, which loads it unevenly."""
+def plan_island(
+    outline: Outline, resolution: Resolution, marks: Points, spans: Geometry
+) -> IslandPlan:
+    """`marks` are where other layers end on this one, and `spans` where nothing is under it."""
     needs = {
-        ring: resolution.cells_around(ring, outline.thickness, marks) for ring in outline.rings
+        ring: resolution.cells_around(ring, outline.thickness, marks, spans)
+        for ring in outline.rings
     }
     plan = _plan(outline, resolution, needs, resolution.fineness)
     if resolution.divisions and plan.is_ribbon:

@@ -5,7 +5,7 @@ that the cells there must carry: four quadratic cells to a wave miss its energy 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from buildability.toolpath.schedule import Schedule
 
 if TYPE_CHECKING:
     from buildability.geometry.outline import Points, Ring
+    from buildability.toolpath.beads import Geometry
 
 MAX_CELLS = 5_000_000
 # Of a whole run, factors included, by the element's nodes: roughly, on braced walls.
@@ -34,8 +35,12 @@ _AT_A_NOTCH, _FROM_A_NOTCH = 0.5, 0.7
 _SHORTEST, _LONGEST, _LONGEST_PLAIN = 0.6, 12.0, 2.5
 # The clamped base holds the bead's sides over a third of its thickness, where yield begins.
 _AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.3
+# Up to this height a crushed bead bulges, and one cell across it would be a tenth too strong.
+_BASE = 1.2
 # Higher up, a wall's bulge is about as tall as it is high above the bed.
 _BULGE, _SHARE_OF_HEIGHT, _TALLEST = 0.8, 0.14, 4.0
+# A bead that bridges a gap fails by hinges, which so many cells resolve, or cells so short.
+_ON_A_SPAN, _HINGE = 20, 0.2
 # A course sticks out over the one below by this much at most.
 _OVERHANG = 0.5
 # Cells that span layers are this much as fine. The allowance on the weight covers their error.
@@ -48,12 +53,15 @@ class Resolution:
     divisions: tuple[int, int, int] | None
     refinement: float
     may_merge_layers: bool
+    is_base: bool = False
 
     @classmethod
     def of(cls, case: Case) -> "Resolution":
         mesh = case.mesh
         nodes = int((mesh.element or "hex20").removeprefix("hex"))
-        return cls(nodes, mesh.divisions, mesh.refinement, has_courses(case))
+        is_plain = nodes == 8 or mesh.divisions or case.solver.steps_per_layer
+        merges = not is_plain and case.solver.activation != "path"
+        return cls(nodes, mesh.divisions, mesh.refinement, merges)
 
     @property
     def order(self) -> int:
@@ -68,7 +76,7 @@ class Resolution:
     def across(self) -> int:
         if self.divisions:
             return math.ceil(self.divisions[1] * self.refinement)
-        if self.may_merge_layers:
+        if self.may_merge_layers and not self.is_base:
             return math.ceil(self.fineness)
         return max(2, math.ceil(2 * self.fineness))
 
@@ -76,13 +84,18 @@ class Resolution:
     def per_layer(self) -> int:
         return math.ceil(self.divisions[2] * self.refinement) if self.divisions else 1
 
+    def base_layers(self, bottoms: Floats, thickness: float) -> int:
+        """How many of the layers with these bottoms have more cells across than those above."""
+        has_more = replace(self, is_base=True).across > self.across == 1
+        return int((bottoms < _BASE * thickness).sum()) if has_more else 0
+
     def along(self, default: float) -> int:
         """The cells along a path that by default gets this many quadratic ones."""
         cells = self.divisions[0] * self.refinement if self.divisions else default * self.fineness
         return max(1, math.ceil(cells - 1e-6))
 
     def cells_around(
-        self, ring: "Ring", thickness: float, marks: "Points"
+        self, ring: "Ring", thickness: float, marks: "Points", spans: "Geometry"
     ) -> tuple[Floats, Floats]:
         """Stations along a face of the wall, and how many default cells it takes to reach each."""
         stations = np.linspace(0, ring.length, math.ceil(6 * ring.length / thickness) + 1)
@@ -102,6 +115,7 @@ class Resolution:
         if len(marks):
             away = np.abs(here[:, None] - marks).min(axis=1)
             size = np.minimum(size, _AT_A_CORNER * thickness + _GROWTH * away)
+        size = np.minimum(size, _along_spans(here, stations[1], spans, thickness))
         # Sizes change gradually, also across the ring's start.
         ramp = _FROM_A_NOTCH * np.r_[stations, stations + ring.length, stations + 2 * ring.length]
         size = np.minimum.accumulate(np.tile(size, 3) - ramp) + ramp
@@ -158,11 +172,16 @@ class Resolution:
             )
 
 
-def has_courses(case: Case) -> bool:
-    """Whether its cells may span several layers, as they do by default."""
-    mesh, solver = case.mesh, case.solver
-    is_given = mesh.divisions or mesh.element == "hex8" or case.geometry.shape == "mesh"
-    return not (is_given or solver.steps_per_layer or solver.activation == "path")
+def _along_spans(places: "Points", spacing: float, spans: "Geometry", thickness: float) -> Floats:
+    """The longest cell at each of these places round a ring. Only on a span is there a limit."""
+    if spans.is_empty:
+        return np.full(len(places), np.inf)
+    import shapely
+
+    is_clear = shapely.dwithin(spans, shapely.points(places.real, places.imag), thickness / 2)
+    stretches = np.cumsum(np.diff(is_clear, prepend=False))
+    lengths = spacing * np.bincount(stretches)[stretches]
+    return np.where(is_clear, np.maximum(lengths / _ON_A_SPAN, _HINGE * thickness), np.inf)
 
 
 def cell_length(

@@ -1,8 +1,8 @@
 """Meshes a toolpath run by run: each is a stack of like islands that share one plan."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ from buildability.toolpath.schedule import Schedule
 # In bead widths. Outlines closer than the first are the same but for a file's rounding. A shift
 # up to the second is always a slope. A larger one is a slope if it goes on, and else a ledge.
 _SAME, _GENTLE = 0.02, 0.15
+# With so many layers a span has the depth of a beam, and those above it need no short cells.
+_YOUNG_SPAN = 3
 
 
 @dataclass(eq=False)
@@ -41,10 +43,20 @@ class Island:
         return Outline(self.area, self.width)
 
     @cached_property
+    def _unsupported(self) -> Geometry:
+        """Where a bead has nothing under its middle."""
+        support = shapely.union_all([other.area for other in self.below] or [self.area])
+        return self.area.difference(support.buffer(0.5 * self.width))
+
+    @property
     def is_bridge(self) -> bool:
-        """Whether somewhere a bead has nothing under its middle."""
-        support = shapely.union_all([other.area for other in self.below])
-        return bool(self.below) and not support.buffer(0.5 * self.width).contains(self.area)
+        return not self._unsupported.is_empty
+
+    @cached_property
+    def spans(self) -> Geometry:
+        """Where it could fall, and would not come down on the next layer but one."""
+        floor = shapely.union_all([lower.area for other in self.below for lower in other.below])
+        return self._unsupported.difference(floor.buffer(0.5 * self.width))
 
     def distance(self, other: "Island") -> float:
         """The largest between the two outlines, in bead widths."""
@@ -82,7 +94,7 @@ def link_islands(islands: list[Island], schedule: Schedule) -> None:
 
 def mesh_runs(islands: list[Island], schedule: Schedule, resolution: Resolution) -> list[Run]:
     """In the order of their first layers. Raises Unsuited."""
-    plans: dict[bytes, IslandPlan] = {}
+    plans: dict[Hashable, IslandPlan] = {}
     runs = [
         run for chain in _chains(islands) for run in _runs_of(chain, schedule, resolution, plans)
     ]
@@ -117,17 +129,25 @@ def _is_slope(column: list[Island], index: int) -> bool:
 
 
 def _runs_of(
-    chain: list[Island], schedule: Schedule, resolution: Resolution, plans: dict[bytes, IslandPlan]
+    chain: list[Island],
+    schedule: Schedule,
+    resolution: Resolution,
+    plans: dict[Hashable, IslandPlan],
 ) -> Iterator[Run]:
     while chain:
-        first, marks = chain[0], _marks(chain)
-        key = first.area.wkb + marks.tobytes()
+        first = chain[0]
+        base = resolution.base_layers(
+            schedule.bottoms[[i.layer for i in chain]], first.outline.thickness
+        )
+        own = chain[: base or None] if first.spans.is_empty else chain[:_YOUNG_SPAN]
+        marks, cells = _marks(own), replace(resolution, is_base=base > 0)
+        key = first.area.wkb, marks.tobytes(), first.spans.wkb, cells.across
         if key not in plans:
-            plans[key] = plan_island(first.outline, resolution, marks)
+            plans[key] = plan_island(first.outline, cells, marks, first.spans)
         plan, last, places = plans[key], first, [plans[key].places]
-        morph = Morph(plan, first.outline) if len(chain) > 1 else None
+        morph = Morph(plan, first.outline) if len(own) > 1 else None
         normals = [morph.normals] if morph else []
-        for island in chain[1:]:
+        for island in own[1:]:
             assert morph
             has_moved = island.distance(last) > _SAME
             if has_moved:

@@ -1,23 +1,49 @@
 """The built-in shapes: a straight wall along x, a hollow cylinder and a rounded rectangle."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from buildability.arrays import Floats
+from buildability.arrays import Floats, Integers
 from buildability.case.sections import Cylinder, Rectangle, Shape, Wall
+from buildability.geometry.mesh import Ties
 from buildability.geometry.resolution import Resolution, cell_length
-from buildability.geometry.stack import Block, Plan, stack, strip_quads, upright
+from buildability.geometry.stack import Block, Plan, join, stack, strip_quads, upright
 from buildability.toolpath.schedule import Schedule
 
 
 def mesh_shape(
     shape: Shape, width: float, schedule: Schedule, resolution: Resolution
+) -> tuple[Block, Ties | None, Floats]:
+    """With what ties its base to the rest, and its centreline in the order of printing."""
+    base = resolution.base_layers(schedule.bottoms, width)
+    parts = zip(np.split(np.arange(schedule.layers), [base]), (True, False))
+    blocks, centrelines = zip(
+        *(
+            _swept(shape, width, schedule, layers, replace(resolution, is_base=is_base))
+            for layers, is_base in parts
+            if len(layers)
+        )
+    )
+    block = join(blocks)
+    if len(blocks) == 1:
+        return block, None, centrelines[0]
+    # Only now, so that what is too large is refused before the slow imports.
+    from buildability.geometry.ties import Tying
+
+    tying, tops = Tying(block.nodes, block.cells), block.first_layer + block.layer_count
+    tying.stack(
+        np.flatnonzero(tops == base), np.flatnonzero(block.first_layer == base), width, False
+    )
+    return block, tying.ties(), centrelines[0]
+
+
+def _swept(
+    shape: Shape, width: float, schedule: Schedule, layers: Integers, resolution: Resolution
 ) -> tuple[Block, Floats]:
-    """With its centreline, in the order of printing."""
     curvature = 1 / shape.radius if isinstance(shape, Cylinder) else 0.0
     along = resolution.along(max(2, shape.path_length / float(cell_length(width, curvature))))
-    layers = np.arange(schedule.layers)
     courses = resolution.courses(schedule, layers, width)
     resolution.check_size(along * resolution.across * resolution.per_layer * len(courses))
 

@@ -17,9 +17,13 @@ def face_numbers(cells: Integers, element: Element) -> Integers:
 
 
 def outer_faces(mesh: PrintMesh, element: Element, layer: float) -> Flags:
-    """For each face of each cell: whether that is printed, and meets no other that is."""
+    """For each face of each cell: whether it is printed, and neither shared nor tied."""
     printed = np.flatnonzero(mesh.first_layer < layer)
     numbers = face_numbers(mesh.cells[printed], element)
     is_outer = np.zeros((len(mesh.cells), len(_FACES)), bool)
     is_outer[printed] = np.bincount(numbers.ravel())[numbers] == 1
+    if mesh.ties:
+        is_tied = np.zeros(len(mesh.nodes), bool)
+        is_tied[mesh.ties.bonded_nodes(mesh.births < layer)] = True
+        is_outer &= ~is_tied[mesh.cells[:, element.from_tensor_order[_FACES]]].all(axis=2)
     return is_outer

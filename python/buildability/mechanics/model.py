@@ -50,12 +50,12 @@ class Model:
         trial = self._newton.solve(increment, self.poll)
         return Solution(increment.accept(trial), increment, trial)
 
-    def check(self, state: State, least_load_factor: float = 1.0) -> Check:
+    def check(self, state: State) -> Check:
         """Raises IntegrationFailure if the law cannot give the tangent of further loading."""
         self._newton.forget()
         system = self.system(state.layer)
         state = state if self.is_papers or self.law.creeps else self._loading(state)
-        check = Check(tangent_of(system, self.law, state), self.poll, least_load_factor)
+        check = Check(tangent_of(system, self.law, state), self.poll)
         self._newton.keep(check.factor, system)
         return check
 

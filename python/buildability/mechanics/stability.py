@@ -52,19 +52,16 @@ def tangent_of(system: PrintedSystem, law: Backend, state: State) -> Tangent:
 class Check:
     """The pivots of one tangent. Its eigenvalues cost as much again, and are found on demand."""
 
-    def __init__(
-        self, tangent: Tangent, poll: Callable[[], None] = lambda: None, least: float = 1.0
-    ) -> None:
-        """It is stable if K_M + `least` K_G is definite, and μ₁ is that matrix's."""
-        self._search, self._least = _Search(tangent, poll), least
-        self._factor = self._search.definite(least)
+    def __init__(self, tangent: Tangent, poll: Callable[[], None] = lambda: None) -> None:
+        self._search = _Search(tangent, poll)
+        self._factor = self._search.definite()
         self.stable = self._factor is not None
 
     @property
     def factor(self) -> Factor | None:
         """None unless it is stable. It is made again if Newton's method has freed it."""
         if self._factor and not self._factor.is_open:
-            self._factor = self._search.definite(self._least)
+            self._factor = self._search.definite()
         return self._factor
 
     def measured(
@@ -74,18 +71,18 @@ class Check:
         search = self._search
         search.begin(tolerance, guess)
         if factor := self.factor:
-            load_factor = self._least + search.reserve(factor)
-        eigenvalue = search.smallest(factor, self._least)
+            load_factor = 1 + search.reserve(factor)
+        eigenvalue = search.smallest(factor)
         mode = self._shape(search.vector, progress)
         if not self.stable:
             # Just past the crossing both problems share their mode, and this spares a factor.
             work = search.work()
-            load_factor = max(self._least + eigenvalue / work, 0.0) if work > 0 else 0.0
+            load_factor = max(1 + eigenvalue / work, 0.0) if work > 0 else 0.0
         material_eigenvalue = None
         if thorough:
             unloaded = search.definite(share=0)
             if not self.stable:
-                load_factor = min(search.reserve(unloaded), self._least) if unloaded else 0.0
+                load_factor = min(search.reserve(unloaded), 1.0) if unloaded else 0.0
             material_eigenvalue = search.smallest(unloaded, share=0)
 
         return Stability(self.stable, eigenvalue, load_factor, material_eigenvalue, mode)
@@ -100,11 +97,7 @@ class Check:
             factor, search.tangent.softening, search.system.noise
         )
         found = zip(values.tolist(), vectors)
-        return [
-            (self._least + 1 / v, self._shape(x, progress))
-            for v, x in found
-            if v > 1 / _OUT_OF_REACH
-        ]
+        return [(1 + 1 / v, self._shape(x, progress)) for v, x in found if v > 1 / _OUT_OF_REACH]
 
     def _shape(self, vector: Floats, progress: float) -> Floats:
         body, field = self._search.system.body, self._search.system.to_nodes(vector)

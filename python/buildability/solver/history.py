@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from buildability.arrays import Floats
-from buildability.case.load import Case
 from buildability.geometry.mesh import SPAN, PrintMesh
-from buildability.geometry.resolution import has_courses
 from buildability.mechanics.state import Moment, State
 from buildability.mechanics.strength import MOST_RESERVE
 
@@ -17,8 +15,6 @@ WALL_POWER = 3.0
 # Few prints are straighter than a twentieth of a bead's width. A print has buckled by creep once
 # such a lean would have grown to a whole width.
 MOST_GROWTH = math.log(20)
-# Courses have one cell across a bead, which overestimates the load factor by about this share.
-_TOO_STIFF = 0.05
 # In bead widths. A layer sways the print if half of it moves that sideways by more.
 _SWAY = 0.05
 
@@ -65,19 +61,16 @@ class Progress:
 
 @dataclass(frozen=True)
 class Limits:
-    """What counts as failure."""
+    """The movements that count as failure."""
 
     widths: float  # of a bead, sideways or down; and heights of a layer, for a span's sag
     sideways: float  # for the usual bead
     sag: float
-    load_factor: float = 1.0
 
     @classmethod
-    def of(cls, mesh: PrintMesh, case: Case) -> "Limits":
-        """A bead's width and a layer's height, or the case's multiple of them."""
-        multiple, height = case.solver.deformation_limit, mesh.schedule.usual_height
-        least = 1 + _TOO_STIFF / case.mesh.refinement if has_courses(case) else 1.0
-        return cls(multiple, multiple * mesh.bead_width, multiple * height, least)
+    def of(cls, mesh: PrintMesh, multiple: float) -> "Limits":
+        """That multiple of a bead's width and of a layer's height."""
+        return cls(multiple, multiple * mesh.bead_width, multiple * mesh.schedule.usual_height)
 
     def used(self, step: Step) -> float:
         is_old = step.movement is None
@@ -95,9 +88,7 @@ def course_of(history: Sequence[Step], limits: Limits) -> list[tuple[float, floa
 
     def nearness(step: Step) -> float:
         reserve = step.strength_reserve or MOST_RESERVE
-        return max(
-            limits.load_factor / (step.load_factor or math.inf), (reserve < MOST_RESERVE) / reserve
-        )
+        return max(1 / (step.load_factor or math.inf), (reserve < MOST_RESERVE) / reserve)
 
     return [(step.layer, nearness(step), limits.used(step)) for step in history if step.load_factor]
 
@@ -113,8 +104,7 @@ def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
         if (used := limits.used(last)) > limits.used(before) > 0:
             growth = math.log(used / limits.used(before)) / (last.layer - before.layer)
             to_limit = -math.log(used) / growth
-    spare = last.load_factor / limits.load_factor
-    return min(last.layer * (spare ** (1 / max(power, 1)) - 1), to_limit)
+    return min(last.layer * (last.load_factor ** (1 / max(power, 1)) - 1), to_limit)
 
 
 def reach_of(history: Sequence[Step], limits: Limits) -> float:
@@ -131,5 +121,4 @@ def reach_of(history: Sequence[Step], limits: Limits) -> float:
         for steps in (measured, measured[: measured.index(weakest) + 1])
     )
     # Two distant steps can show a trend that is slower than the present one.
-    as_a_wall = (weakest.load_factor / limits.load_factor) ** (1 / WALL_POWER)
-    return history[-1].layer * min(1 + spare, as_a_wall)
+    return history[-1].layer * min(1 + spare, weakest.load_factor ** (1 / WALL_POWER))

@@ -30,7 +30,7 @@ class Recorder:
     def recorded(self, last: Progress, solution: Solution) -> Progress:
         """The progress with this solution, once that has been checked and measured."""
         state, history = solution.state, last.history
-        check = self.model.check(state, self.limits.load_factor)
+        check = self.model.check(state)
         is_wait, stability = state.layer == last.state.layer, Stability(check.stable)
         # The pivots always decide. Only after a deposit do the eigenvalues mean much.
         is_measured = not is_wait and (self.by_courses or state.layer.is_integer())
@@ -38,8 +38,7 @@ class Recorder:
             stability = self._stability(check, state, last.mode)
         if history and not (check.stable or is_wait) and history[-1].eigenvalue is None:
             # The crossing is interpolated, so both of its ends need an eigenvalue.
-            earlier = self.model.check(last.state, self.limits.load_factor)
-            before = self._stability(earlier, last.state, stability.mode)
+            before = self._stability(self.model.check(last.state), last.state, stability.mode)
             history = (*history[:-1], _with(history[-1], before))
         step = _with(self._measured(state), stability)
         if not self.model.is_papers and not is_wait and (is_measured or self.limits.fails(step)):

@@ -116,7 +116,8 @@ def _summary(
     result = runner.climb(Ladder(case, mesher, options.get("is_rough", False)))
     if not options.get("has_course"):
         return result.summary()
-    return result.summary() | {"course": course_of(result.history, Limits.of(result._mesh, case))}
+    limits = Limits.of(result._mesh, case.solver.deformation_limit)
+    return result.summary() | {"course": course_of(result.history, limits)}
 
 
 def _serve() -> None:

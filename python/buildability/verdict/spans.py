@@ -28,6 +28,9 @@ def sagging_span(
     sags = ties.sags(frame.displacement)[spanning]
     young = spanning[born[spanning] > end - _YOUNG]
     worst, fails = spanning[sags.argmax()], False
+    # A span that finds no equilibrium as it is laid is in no frame.
+    if outcome == "unstable" and born[spanning].max() >= frame.layer:
+        outcome = "diverged"
     if outcome == "deformation-limit":
         sideways = np.hypot(*frame.displacement.T[:2]).max()
         fails = sags.max() / mesh.schedule.usual_height > sideways / mesh.bead_width
