@@ -29,7 +29,7 @@ from buildability.solver.frames import with_frame
 from buildability.solver.history import Limits, Progress, reach_of
 from buildability.solver.passes import Pass, Passes
 from buildability.solver.recorder import Recorder
-from buildability.solver.schemes import Courses, Papers, Pieces, Scheme
+from buildability.solver.schemes import Courses, Papers, Pieces, Scheme, SecondPass
 from buildability.solver.sharing import gathered, split
 from buildability.solver.timeline import AlongThePath, Everywhere, LayerByLayer, Timeline
 from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
@@ -94,7 +94,7 @@ class Simulation:
             return Papers(*timed(Everywhere), steps), None
         # A mesh that is coarser than the case's own only serves to estimate the error.
         is_coarse = refinement < self.case.mesh.refinement
-        second = None if is_coarse else Pieces(*timed(AlongThePath), steps or _PIECES)
+        second = None if is_coarse else SecondPass(*timed(AlongThePath), steps or _PIECES)
         # A script's terms may change from one layer to the next.
         if steps or body.terms:
             return Pieces(*timed(LayerByLayer), steps or 1), second

@@ -12,7 +12,7 @@ from buildability.arrays import Floats, Integers
 from buildability.geometry.cuts import Partition, cut_up, leave_whole
 from buildability.geometry.outline import Outline, Points, Ring, cross, plane
 from buildability.geometry.resolution import Resolution
-from buildability.geometry.tiling import Tiling, tiled
+from buildability.geometry.tiling import MOST_CORNERS, Tiling, tiled
 from buildability.toolpath.beads import Geometry
 
 _WIDEST_ANGLE = np.radians(140)
@@ -158,9 +158,10 @@ class _Builder:
                 self._fill_cell([corners[index] for index in quad], 1)
 
     def _with_slivers_joined(self, faces: list[Face]) -> list[Face]:
-        """A face that no tiling fits joins a neighbour, if one fits the two together."""
-        unfit = [face for face in faces if not self._is_tiled(face)]
-        fit = [face for face in faces if face not in unfit]
+        """A face that no tiling fits is broken up, and its slivers join their neighbours."""
+        pieces = [piece for face in faces for piece in self._broken_up(face)]
+        unfit = [face for face in pieces if not self._is_tiled(face)]
+        fit = [face for face in pieces if face not in unfit]
         while unfit:
             face = unfit.pop()
             unions = ((other, _union(face, other)) for other in (*unfit, *fit))
@@ -168,6 +169,12 @@ class _Builder:
             unfit, fit = ([each for each in group if each is not other] for group in (unfit, fit))
             fit.append(union)
         return fit
+
+    def _broken_up(self, face: Face) -> list[Face]:
+        """A floor is left whole, to become one patch."""
+        if self._is_tiled(face) or len(face) > 1 or len(face[0]) > MOST_CORNERS:
+            return [face]
+        return [[polygon] for polygon in self._convex_pieces(face)]
 
     def _is_tiled(self, face: Face) -> bool:
         return len(face) == 1 and self._tiling(face[0])[1] is not None

@@ -34,15 +34,15 @@ _AT_A_NOTCH, _FROM_A_NOTCH = 0.5, 0.7
 # No wave is shorter than the wall is thick. The longest cell is half a storey of wall.
 _SHORTEST, _LONGEST, _LONGEST_PLAIN = 0.6, 12.0, 2.5
 # The clamped base holds the bead's sides over a third of its thickness, where yield begins.
-_AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.3
+_AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.45
 # Up to this height a crushed bead bulges, and one cell across it would be a tenth too strong.
 _BASE = 1.2
 # Higher up, a wall's bulge is about as tall as it is high above the bed.
-_BULGE, _SHARE_OF_HEIGHT, _TALLEST = 0.8, 0.14, 4.0
+_BULGE, _SHARE_OF_HEIGHT, _TALLEST = 1.1, 0.2, 4.0
 # A bead that bridges a gap fails by hinges, which so many cells resolve, or cells so short.
 _ON_A_SPAN, _HINGE = 20, 0.2
 # A course sticks out over the one below by this much at most.
-_OVERHANG = 0.5
+_OVERHANG = 0.3
 # Cells that span layers are this much as fine. The allowance on the weight covers their error.
 _COURSES = 0.7
 

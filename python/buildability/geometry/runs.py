@@ -54,8 +54,9 @@ class Island:
 
     @cached_property
     def spans(self) -> Geometry:
-        """Where it could fall, and would not come down on the next layer but one."""
-        floor = shapely.union_all([lower.area for other in self.below for lower in other.below])
+        """Where it could fall, and would not come down within a layer, on the bed or a bead."""
+        under = [lower.area for other in self.below for lower in other.below]
+        floor = shapely.union_all(under or [self.area])
         return self._unsupported.difference(floor.buffer(0.5 * self.width))
 
     def distance(self, other: "Island") -> float:

@@ -12,7 +12,7 @@ from buildability.geometry.outline import Points, cross
 
 # Sines of a tile's worst corner: one that will do, and one beyond which fewer tiles count for more.
 _POOR, _GOOD = 0.2, 0.45
-_MOST_CORNERS = 8
+MOST_CORNERS = 8
 
 type Quads = list[list[int]]
 
@@ -30,7 +30,7 @@ class Tiling(NamedTuple):
 
 def tiled(corners: Points, free_sides: Sequence[int]) -> Tiling | None:
     """The corners run anticlockwise. One free side may be halved. None if no tiling fits."""
-    if len(corners) > _MOST_CORNERS:
+    if len(corners) > MOST_CORNERS:
         return None
     best, highest = None, (_POOR, 0, 0.0)
     # Quadrilaterals can only fill a polygon that has an even number of sides.

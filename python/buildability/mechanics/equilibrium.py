@@ -43,8 +43,7 @@ class Newton:
     the factor leaves out.
     """
 
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self) -> None:
         self._factor: Factor | None = None
         self._system: PrintedSystem | None = None
 
@@ -59,8 +58,9 @@ class Newton:
         self.forget()
         self._factor, self._system = factor, system
 
-    def solve(self, step: Increment, poll: Callable[[], None]) -> Trial:
+    def solve(self, step: Increment, poll: Callable[[], None], tolerance: float) -> Trial:
         """Raises NoEquilibrium, or IntegrationFailure where the law is what stands in the way."""
+        self.tolerance = tolerance
         if step.system is not self._system:
             self.forget()
         trial = self._first_trial(step)

@@ -29,16 +29,17 @@ class Model:
     def __init__(self, body: Body, law: Backend, density: float, is_papers: bool) -> None:
         """In the paper's scheme a layer rides on the last, and each step has its own tangent."""
         self.body, self.law, self.density, self.is_papers = body, law, density, is_papers
-        tolerance = 1e-7 if is_papers else 1e-4  # as a share of the weight
         self.poll: Callable[[], None] = lambda: None  # called between solves; may raise
-        self._newton = Newton(tolerance)
+        self._newton = Newton()
         self._system: tuple[int, PrintedSystem] | None = None
 
     def empty_bed(self) -> State:
         return State.empty_bed(self.body.mesh, self.body.element.points, self.law.state_size)
 
-    def solve(self, start: State, stage: Stage, is_past_failure: bool = False) -> Solution:
-        """Raises NoEquilibrium or IntegrationFailure.
+    def solve(
+        self, start: State, stage: Stage, tolerance: float, is_past_failure: bool = False
+    ) -> Solution:
+        """To that share of the weight. Raises NoEquilibrium or IntegrationFailure.
 
         Past a failure the real path has no definite tangent, so the paper's increment is taken.
         """
@@ -47,7 +48,7 @@ class Model:
         deposit = (Riding if self.is_papers else AtTheNozzle)(self.body, start, stage)
         is_exact = not (self.is_papers or is_past_failure)
         increment = Increment(system, self.law, self.density, start, stage, deposit, is_exact)
-        trial = self._newton.solve(increment, self.poll)
+        trial = self._newton.solve(increment, self.poll, tolerance)
         return Solution(increment.accept(trial), increment, trial)
 
     def check(self, state: State) -> Check:

@@ -1,7 +1,7 @@
 """What is recorded of each accepted step, and where the steps are heading."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from buildability.arrays import Floats
@@ -9,8 +9,7 @@ from buildability.geometry.mesh import SPAN, PrintMesh
 from buildability.mechanics.state import Moment, State
 from buildability.mechanics.strength import MOST_RESERVE
 
-# A wall's load factor falls with the cube of its height. Ageing slows that, though never below
-# the weight's own growth.
+# A wall's load factor falls with the cube of its height.
 WALL_POWER = 3.0
 # Few prints are straighter than a twentieth of a bead's width. A print has buckled by creep once
 # such a lean would have grown to a whole width.
@@ -96,15 +95,19 @@ def course_of(history: Sequence[Step], limits: Limits) -> list[tuple[float, floa
 def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
     """If the load factor and the movement keep the trend of the last two deposits."""
     *earlier, last = [step for step in history if step.load_factor] or history
-    power, to_limit = WALL_POWER, math.inf
     if limits.fails(last) or not last.load_factor:
         return 0.0
-    if earlier and (before := earlier[-1]).load_factor and before.layer < last.layer:
-        power = math.log(before.load_factor / last.load_factor, last.layer / before.layer)
-        if (used := limits.used(last)) > limits.used(before) > 0:
-            growth = math.log(used / limits.used(before)) / (last.layer - before.layer)
-            to_limit = -math.log(used) / growth
-    return min(last.layer * (last.load_factor ** (1 / max(power, 1)) - 1), to_limit)
+
+    def left(nearness: Callable[[Step], float]) -> float:
+        """It grows with a power of the height, and at least as the weight does."""
+        power, before = WALL_POWER, earlier[-1] if earlier else last
+        if not nearness(last):
+            return math.inf
+        if nearness(before) and before.layer < last.layer:
+            power = math.log(nearness(last) / nearness(before), last.layer / before.layer)
+        return last.layer * (nearness(last) ** (-1 / max(power, 1)) - 1)
+
+    return min(left(lambda step: 1 / (step.load_factor or math.inf)), left(limits.used))
 
 
 def reach_of(history: Sequence[Step], limits: Limits) -> float:

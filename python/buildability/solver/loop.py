@@ -38,6 +38,8 @@ def _accepted(last: Progress, goal: Moment, scheme: Scheme, recorder: Recorder) 
 def _increment(last: Progress, goal: Moment, scheme: Scheme, recorder: Recorder) -> Progress:
     """One equilibrium, and one check of its stability."""
     stage = scheme.timeline.stage(last.state.moment, goal)
-    solution = recorder.model.solve(last.state, stage, is_past_failure=recorder.has_failed(last))
+    solution = recorder.model.solve(
+        last.state, stage, scheme.tolerance, is_past_failure=recorder.has_failed(last)
+    )
     reached = recorder.recorded(last, solution)
     return replace(reached, ceiling=None) if last.ceiling and goal >= last.ceiling else reached

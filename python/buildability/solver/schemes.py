@@ -15,11 +15,13 @@ BRACKET = 0.025
 # An increment that finds no equilibrium is halved until it is this share of a bracket.
 _SHORTEST = 1 / 4
 # An increment of several courses goes this share of the way to the failure that the trend predicts.
-_STRIDE = 0.4
+_STRIDE = 0.5
 
 
 class Scheme:
     """What all share: the waits of a law that creeps, and the halving."""
+
+    tolerance = 1e-4  # the share of the weight that an equilibrium may leave unbalanced
 
     def __init__(self, timeline: Timeline, refinement: float, limits: Limits) -> None:
         self.timeline, self._refinement, self._limits = timeline, refinement, limits
@@ -121,8 +123,16 @@ class Pieces(Scheme):
         return float(breaks[breaks > now + 1e-9].min(initial=regular))
 
 
+class SecondPass(Pieces):
+    """What one of its many increments leaves unbalanced, the next takes up."""
+
+    tolerance = 1e-3
+
+
 class Papers(Pieces):
     """The paper's fixed steps. A failure is interpolated over a whole one."""
+
+    tolerance = 1e-7
 
     def bracket(self, layer: float) -> float:
         return 1 / self._count
