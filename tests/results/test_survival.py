@@ -138,19 +138,17 @@ def test_a_stored_study_of_format_1_opens():
     assert "stands in 1 of 2" in Path("out/report.html").read_text()
 
 
-def test_an_interrupted_check_of_convergence_is_partial_and_keeps_the_earlier_result():
+def test_an_interrupted_check_of_convergence_is_partial_and_keeps_the_earlier_result(monkeypatch):
     case = quick(changes={"printing.layers": 19, "printing.layer_time": "15 s"})
     earlier = simulate(case, out="out")
     assert earlier.stands
-    seen = []
 
-    def interrupt_the_finer_run(layer, _):
-        seen.append(layer)
-        if seen != sorted(seen):
-            signal.raise_signal(signal.SIGTERM)
+    def interrupted(*_):
+        raise KeyboardInterrupt
 
+    monkeypatch.setattr("buildability.analysis.runner.Runner.on_finer_mesh", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        simulate(case, out="out", check_convergence=True, progress=interrupt_the_finer_run)
+        simulate(case, out="out", check_convergence=True)
     assert load_result("out").outcome == "partial" and load_result("out/previous") == earlier
 
 
@@ -162,7 +160,7 @@ def test_a_stored_checkpoint_of_format_2_resumes():
     assert steps[0] > 7 and result.load_factor == pytest.approx(5.01, rel=0.02)
 
 
-def test_the_last_releases_result_and_checkpoint_on_the_default_mesh_open():
+def test_a_result_and_a_checkpoint_of_format_2_on_the_default_mesh_open():
     stored, steps = STORED.with_name("format-2") / "default-mesh", []
     shutil.copytree(stored / "result", "old")
     old = load_result("old")
@@ -172,4 +170,16 @@ def test_the_last_releases_result_and_checkpoint_on_the_default_mesh_open():
     case = load_case(stored / "case.toml")
     result = simulate(case, out="out", resume=True, progress=lambda n, _: steps.append(n))
     assert steps[0] > 9 and result.critical_layer == pytest.approx(old.critical_layer, rel=0.01)
-    assert [each["refinement"] for each in result.accuracy["meshes"]][:2] == [0.5, 1]
+    assert result.accuracy["converged"]
+
+
+def test_a_result_and_a_checkpoint_of_format_3_open():
+    stored, steps = STORED.with_name("format-3"), []
+    shutil.copytree(stored / "result", "old")
+    old = load_result("old")
+    assert (round(old.critical_layer, 2), old.safe_layer) == (18.96, 16)
+    assert "Mesh error: about 1 %" in str(old) and cli("report", "old").stdout
+    shutil.copytree(stored / "checkpoint", "out")
+    case = load_case(stored / "case.toml")
+    result = simulate(case, out="out", resume=True, progress=lambda n, _: steps.append(n))
+    assert steps[0] > 18.5 and result.critical_layer == pytest.approx(18.96, rel=0.02)

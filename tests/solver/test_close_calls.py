@@ -1,4 +1,4 @@
-"""Random prints that end just past their own critical layer must not be said to stand."""
+"""Random prints that end just past their own critical layer are never safe."""
 
 import math
 
@@ -44,22 +44,21 @@ def check(seed):
     fine = simulate(case.with_changes({"mesh.refinement": 1.5}))
     if fine.stands:
         pytest.skip("it stands to its top")
-    layers = math.ceil(1.015 * fine.critical_layer)
+    layers = math.ceil(fine.critical_layer)
     default = simulate(case.with_changes({"printing.layers": min(layers, fine.layers)}))
     print(f"{seed}: fails at {fine.critical_layer:.2f}, by default at {default.critical_layer}")
-    assert not default.stands
+    assert not default.safe and default.safe_layer < fine.critical_layer
 
 
 @pytest.mark.parametrize("seed", [0, 4, 8, 12])
-def test_a_print_just_too_tall_does_not_stand(seed):
+def test_a_print_just_too_tall_is_not_safe(seed):
     check(seed)
 
 
-# On fine meshes, a toolpath of several perimeters takes half an hour.
-@pytest.mark.timeout(7200)
+@pytest.mark.timeout(1800)
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
-def test_nor_does_any_of_a_hundred(seed):
+def test_nor_is_any_of_a_hundred(seed):
     check(seed)
 
 

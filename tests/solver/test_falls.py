@@ -7,13 +7,17 @@ import re
 import signal
 from pathlib import Path
 
+import buildability
 import numpy as np
 import pytest
-from buildability import load_result
-from buildability.geometry.build import build_mesh
-from support.cases import quick, simulate
+from buildability import load_case, load_result
+from buildability.analysis.runner import Runner
+from buildability.assessment.ladder import Ladder
+from buildability.geometry.build import build_mesh, mesher_for
+from support.cases import INPUTS, quick, simulate
 from support.falls import PRINTS, SOFT, Bead, case_of, line, plastic, ring, stack
 from support.random_timings import as_case, random_print
+from support.reference import along_the_path, random_case
 
 from benchmarks.prints import woven
 
@@ -103,24 +107,13 @@ def test_a_ring_that_stands_whole_falls_while_it_is_half_laid():
     assert 8 < simulate(as_case(layers[:9], *rest)).critical_layer < 9
 
 
-@pytest.mark.parametrize("seed", [728, 749, 775])
-def test_a_ring_keeps_the_drift_of_each_layer_as_it_does_along_the_path(seed):
-    """Laid at once and uncorrected, these complete 17 to 40 % more layers."""
-    layers, *rest = random_print(seed)
-    default, path = (
-        simulate(as_case(layers, *rest, {"solver.activation": each})).critical_layer
-        for each in ("layer", "path")
-    )
-    assert math.ceil(default) == math.ceil(path)
-
-
 def test_long_increments_do_not_credit_a_sinking_ring_with_their_whole_ageing():
     """Four increments a layer bring it down in layer 38 even with 2 % less weight."""
     layers, *rest = random_print(576)
     assert simulate(as_case(layers[:38], *rest)).outcome == "deformation-limit"
 
 
-def test_a_box_that_only_the_path_brings_down_says_so():
+def test_a_box_that_yields_is_safe_no_higher_than_along_the_path():
     box = [(0, 0), (400, 0), (400, 250), (0, 250), (0, 0)]
     mix = """law = "mohr-coulomb"
         density = "2100 kg/m^3"
@@ -131,23 +124,65 @@ def test_a_box_that_only_the_path_brings_down_says_so():
         hardening_rate = 10.5
         friction_angle = "20 deg"
     """
-    changes = COARSE | {"printing.bead_shape": "rounded"}
-    case = case_of(stack([15] * 13, lambda k: box, 13), 40, mix, changes)
-    default, path = simulate(case), simulate(case.with_changes({"solver.activation": "path"}))
-    assert not path.stands
-    assert not default.stands or any("can build up" in each for each in default.warnings)
+    is_safe_no_higher_than_along_the_path(case_of(stack([15] * 13, lambda k: box, 13), 40, mix))
+
+
+def test_a_steep_cone_is_safe_no_higher_than_along_the_path():
+    cone = load_case(INPUTS / "toolpaths" / "steep-cone.gcode", mix="wolfs-2018")
+    is_safe_no_higher_than_along_the_path(cone)
+
+
+def is_safe_no_higher_than_along_the_path(case):
+    result = buildability.simulate(case)
+    path = along_the_path(case, 1 + result.margin)
+    assert not result.safe and math.floor(path) - 2 <= result.safe_layer < path
+    assert not any("path" in each for each in result.warnings)
+
+
+def test_a_soft_cavity_wall_gets_a_verdict():
+    folder = INPUTS / "toolpaths"
+    result = simulate(load_case(folder / "cavity-wall.gcode", mix=folder / "soft-mix.toml"))
+    assert result.outcome != "partial" and result.accuracy["converged"]
+
+
+@pytest.mark.parametrize(("step", "stands"), [(0.7, True), (0.8, False)])
+def test_a_bead_must_land_with_a_quarter_of_its_width_on_the_last(step, stands):
+    moves = stack([10] * 4, lambda k: ring(150 + 40 * step * k), 120)
+    result = simulate(case_of(moves, 40, STIFF, {"printing.bead_shape": "square"}))
+    assert result.stands == stands
+    assert max(each.miss for each in result.history) == pytest.approx(step, abs=0.02)
+    assert stands or "misses the one below it in layer 2 of 4" in str(result)
+
+
+def test_a_bead_is_laid_on_its_path_while_the_papers_rides_on_the_last():
+    def sideways(changes):
+        """Of the top's middle, on a wall that leans."""
+        lean = {"printing.layers": 16, "mesh.imperfection": 0.3}
+        result = simulate(quick("wall-elastic", lean | changes))
+        heights, moved = result._mesh.nodes[:, 2], result._frames[-1].displacement[:, 1]
+        return moved[heights > 0.999 * heights.max()].mean()
+
+    path, papers = sideways({"solver.activation": "path"}), sideways({"solver.steps_per_layer": 4})
+    assert 0 < path < 0.35 * papers and 0 < sideways({}) < 0.35 * papers
 
 
 def test_a_print_that_sways_resumes_in_a_layer_that_follows_the_nozzle():
-    layers, *rest = random_print(786)
-    case = as_case(layers[:8], *rest)
+    case, steps = random_case(4), []
 
     def stop(done, _):
-        if 5 < done < 6:
+        steps.append(done)
+        if len(steps) == len(whole) - 3:
             signal.raise_signal(signal.SIGTERM)
 
+    whole = []
+    case = case.with_changes({"mesh.element": "hex20"})
+    Runner(case, lambda: None, lambda done, _: whole.append(done)).climb(
+        Ladder(case, mesher_for(case))
+    )
+    assert whole != sorted(whole)
     with pytest.raises(KeyboardInterrupt):
         simulate(case, out="out", progress=stop)
+    assert "second/state/moment" in np.load("out/checkpoint.npz")
     resumed = simulate(case, out="out", resume=True)
     assert resumed.critical_layer == pytest.approx(simulate(case).critical_layer, rel=1e-3)
 

@@ -9,6 +9,7 @@ from buildability.arrays import MANDEL
 from buildability.geometry.build import build_mesh
 from buildability.geometry.mesh import local_positions
 from buildability.linalg.fenics import MPI, basix, dolfinx
+from buildability.mechanics.deposit import Riding
 from buildability.mechanics.element import Element
 from buildability.mechanics.increment import Increment
 from buildability.mechanics.state import Moment, Stage
@@ -97,12 +98,13 @@ def test_a_stressed_body_turned_by_a_right_angle_turns_its_stress(axis):
         moment=Moment(1.5, 0),
         ages=np.zeros(shape),
         stress=np.broadcast_to(rows, (*shape, 6)),
+        peak=np.zeros((*shape, 6)),
         internal=np.zeros((*shape, 1)),
     )
     turn = Rotation.from_rotvec(np.radians(90 / 9) * np.array(axis))
     for _ in range(9):
         stage = Stage(Moment(state.layer + 0.05, 0), np.ones(shape[0]), state.ages, state.ages)
-        step = Increment(system, model.law, 1.0, state, stage)
+        step = Increment(system, model.law, 1.0, state, stage, Riding(body, state, stage))
         positions = body.mesh.nodes + state.displacement
         state = step.accept(step.evaluate(system.from_nodes(turn.apply(positions) - positions)))
     whole = (turn**9).as_matrix()

@@ -7,69 +7,56 @@ from pathlib import Path
 import pytest
 from buildability import AnalysisError, load_case, load_result
 from buildability.analysis.simulation import Simulation
-from buildability.assessment import ladder as meshes
+from buildability.assessment.mesh_error import OnMesh, accuracy_of
+from buildability.geometry.build import build_mesh
 from support.cases import NO_AGEING, quick, simulate
 
-from benchmarks.prints import SITE, Print, box
-
-
-@pytest.fixture
-def all_are_large(monkeypatch):
-    monkeypatch.setattr(meshes, "_LARGE", 0)
+from benchmarks.prints import SITE, TIED_HOUSE, Print, box
 
 
 def refinements(result):
     return [mesh["refinement"] for mesh in result.accuracy["meshes"]]
 
 
-def test_the_estimate_covers_the_change_on_a_finer_mesh():
-    result = simulate(quick(), out="out")
-    finer = simulate(quick(changes={"mesh.refinement": 1.5}))
-    assert abs(result.critical_layer / finer.critical_layer - 1) < result.accuracy["error"] < 0.03
+@pytest.mark.parametrize(("refinement", "meshes"), [(None, [0.71, 1]), (2, [1.43, 2])])
+def test_a_refinement_only_moves_the_ladder(refinement, meshes):
+    result = simulate(quick(changes={"mesh.refinement": refinement}), out="out")
+    assert refinements(result) == meshes and result.accuracy["error"] < 0.03
+    assert result.critical_layer == pytest.approx(19.02, rel=0.02)
     assert "Mesh error" in str(result) and "Mesh error" in Path("out/report.html").read_text()
-    assert refinements(finer) == [1.5] and finer.accuracy["error"] is None
 
 
-@pytest.mark.usefixtures("all_are_large")
-@pytest.mark.parametrize(("layers", "meshes"), [(12, [0.5]), (17, [0.5, 1]), (30, [0.5, 1])])
-def test_only_a_wide_margin_stops_at_the_coarse_mesh(layers, meshes):
-    result = simulate(quick(changes={"printing.layers": layers}))
-    assert refinements(result) == meshes
-    assert ("a coarse mesh was enough" in str(result)) == (len(meshes) == 1)
+@pytest.mark.parametrize(
+    ("coarse", "fine", "converged", "spare"),
+    [(0.84, 0.8, True, -0.24), (0.76, 0.8, True, -0.24), (1.1, 1.04, True, -0.02),
+     (0.95, 0.8, False, -0.35), (3, 2, True, 1)],
+)  # fmt: skip
+def test_the_difference_of_two_meshes_counts_against_the_print(coarse, fine, converged, spare):
+    accuracy = accuracy_of([OnMesh(1, 1, "stands", None, 2, each, each) for each in (coarse, fine)])
+    assert (accuracy["converged"], accuracy["spare_height"]) == (converged, pytest.approx(spare))
 
 
-@pytest.mark.usefixtures("all_are_large")
-def test_a_stiff_mix_near_its_strength_is_not_left_to_the_coarse_mesh():
-    mix = {
-        "law": "von-mises",
-        "density": "2000 kg/m^3",
-        "young_modulus": "20 MPa",
-        "poisson_ratio": 0.3,
-        "initial_yield_stress": "3.2 kPa",
-        "saturated_yield_stress": "3.2 kPa",
-        "hardening_rate": 0,
-    }
-    result = simulate(quick(changes={"material": mix, "printing.layers": 21}))
-    assert result.accuracy["meshes"][0]["load_factor"] > 5 and max(refinements(result)) >= 1
-
-
-def test_a_failure_of_the_method_on_the_coarse_mesh_costs_only_the_estimate(monkeypatch):
-    run = Simulation.run
+def test_a_failure_of_the_method_on_the_coarse_mesh_leads_to_the_fine_one(monkeypatch):
+    run, cells = Simulation.run, len(build_mesh(quick()).cells)
 
     def failing(self):
-        if len(self.mesh.cells) < 100:
+        if len(self.mesh.cells) < cells:
             raise AnalysisError("no stress")
         return run(self)
 
     monkeypatch.setattr(Simulation, "run", failing)
-    result = simulate(quick())
-    assert refinements(result) == [1] and result.accuracy["error"] is None
+    assert refinements(simulate(quick())) == [1, 1.4]
 
 
-@pytest.mark.usefixtures("all_are_large")
-@pytest.mark.parametrize("step", [2, 5, 7, 9])
-def test_a_run_resumes_on_whichever_mesh_it_was_stopped(step):
-    seen, whole = [], simulate(quick())
+def test_a_close_call_is_not_safe_and_takes_no_finer_mesh():
+    result = simulate(quick(changes={"printing.layers": 19}))
+    assert result.stands and result.marginal and not result.safe and result.safe_layer == 18
+    assert refinements(result) == [0.71, 1] and "less than the error" in str(result)
+
+
+@pytest.mark.parametrize("step", [2, 8, 14, 17])
+def test_a_run_keeps_its_first_answer_and_resumes_wherever_it_was_stopped(step):
+    seen, said, whole = [], [], simulate(quick())
 
     def interrupt(layer, _):
         seen.append(layer)
@@ -77,8 +64,13 @@ def test_a_run_resumes_on_whichever_mesh_it_was_stopped(step):
             signal.raise_signal(signal.SIGTERM)
 
     with pytest.raises(KeyboardInterrupt):
-        simulate(quick(), out="out", progress=interrupt)
-    assert (load_result("out").outcome, load_result("out").critical_layer) == ("partial", None)
+        simulate(quick(), out="out", progress=interrupt, on_provisional=said.append)
+    stored = load_result("out")
+    assert (stored.outcome, stored.critical_layer, stored.safe) == ("partial", None, None)
+    assert seen == sorted(seen) and bool(said) == bool(stored.provisional) == (step > 2)
+    if said:
+        assert "fails in layer 20 of 30" in said[0] and said[0] in str(stored)
+        assert said[0] in Path("out/report.html").read_text()
     resumed = simulate(quick(), out="out", resume=True)
     assert resumed.critical_layer == pytest.approx(whole.critical_layer, abs=1e-3)
     assert refinements(resumed) == refinements(whole)
@@ -97,9 +89,8 @@ def test_the_reserve_of_a_frictional_mix_is_its_strength_over_its_stress():
     assert reserve == pytest.approx(strength / (2100 * 9.81 * 0.0095 * 18.5), rel=0.03)
 
 
-@pytest.mark.usefixtures("all_are_large")
 @pytest.mark.parametrize(("spans", "stands"), [("bridge", False), ("lintel", True)])
-def test_a_bead_that_must_bridge_is_not_left_to_the_coarse_mesh(spans, stands):
+def test_a_bead_that_must_bridge_has_enough_cells_on_every_mesh(spans, stands):
     """It closes a cavity of 200 mm. As a clamped beam, it would bear under half of its weight."""
 
     def leaves(layer):
@@ -107,16 +98,11 @@ def test_a_bead_that_must_bridge_is_not_left_to_the_coarse_mesh(spans, stands):
 
     case = load_case(Print(3, leaves, 50, 20, mix=SITE, spans=spans).write(Path(), "jamb"))
     result = simulate(case.with_changes({"material.density": "2940 kg/m^3"}))
-    assert result.accuracy["meshes"][0]["outcome"] == "stands"
-    assert result.stands == stands == (refinements(result) == [0.5])
+    assert {each["outcome"] == "stands" for each in result.accuracy["meshes"]} == {stands}
+    assert stands or result.weak_spot["kind"] == "span"
 
 
-@pytest.mark.usefixtures("all_are_large")
-def test_spans_that_hold_need_the_usual_mesh_only_until_they_are_beams():
-    def wall(layer):
-        return [[(0, 0), (100, 0)], [(250, 0), (350, 0)]] if layer < 2 else [[(0, 0), (350, 0)]]
-
-    case, seen = load_case(Print(8, wall, 50, 20, 1, SITE).write(Path(), "gap")), []
-    result = simulate(case, progress=lambda done, _: seen.append(done))
-    assert result.stands and refinements(result) == [0.5] and 6 <= seen[-1] < 8 == max(seen)
-    assert simulate(case.with_changes({"mesh.refinement": 1})).stands
+def test_an_island_with_junctions_has_one_cell_across_its_beads_above_the_base():
+    mesh = build_mesh(load_case(TIED_HOUSE._replace(layers=8).write(Path(), "house")))
+    base, top = ((mesh.first_layer == each(mesh.first_layer)).sum() for each in (min, max))
+    assert top < 0.5 * base

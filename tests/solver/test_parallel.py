@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,8 @@ from buildability.linalg.fenics import MPI, PETSc
 from buildability.linalg.mumps import Solver
 from buildability.mechanics.partition import partition
 from support.cases import TWO_RANKS, bundled, cli, cli_json, quick, simulate, write_case
+from support.reference import random_case
 from support.toolpaths import case_for, circle, gcode
-
-from benchmarks.prints import SITE, Print
 
 
 @pytest.mark.parametrize(
@@ -89,24 +87,10 @@ def test_a_script_has_the_same_fields_and_modes_on_two_ranks():
 
 
 @pytest.mark.slow
-def test_two_ranks_leave_the_usual_mesh_together_once_a_span_holds():
-    script = """if True:
-        import sys
-        from buildability import load_case, machine, simulate
-        from buildability.assessment import ladder as meshes
-        meshes._LARGE = 0
-        case, seen = load_case(sys.argv[1]), []
-        result = simulate(case, margin=0, progress=lambda done, _: seen.append(done))
-        if machine.mpi_rank() == 0:
-            print(result.stands, len(result.accuracy["meshes"]), 6 <= seen[-1] < 8 == max(seen))
-    """
-
-    def wall(layer):
-        return [[(0, 0), (100, 0)], [(250, 0), (350, 0)]] if layer < 2 else [[(0, 0), (350, 0)]]
-
-    case = Print(8, wall, 50, 20, 1, SITE).write(Path(), "gap")
-    command = [*TWO_RANKS, sys.executable, "-c", script, case]
-    assert subprocess.check_output(command, text=True).split() == ["True", "1", "True"]
+def test_two_ranks_follow_the_nozzle_as_one_does():
+    case = random_case(26)
+    summary = cli_json("run", write_case(case), "--margin", "0", prefix=TWO_RANKS)
+    assert summary["critical_layer"] == pytest.approx(simulate(case).critical_layer, rel=0.01)
 
 
 def test_a_rank_may_have_nothing_to_print_yet():

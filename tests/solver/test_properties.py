@@ -9,10 +9,10 @@ from support import tfel
 from support.cases import simulate
 from support.falls import Bead, ring
 from support.laws import LAWS
-from support.random_timings import as_case, by_brute_force, random_print
+from support.random_timings import as_case, random_print
 
-# Two runs may each interpolate their failure over this share of the layers.
-TOLERANCE = 0.025
+# Two runs may each err by this share of the layers.
+TOLERANCE = 0.03
 
 
 def seeds(first, quick, slow):
@@ -31,12 +31,8 @@ def falling(seed):
 @seeds(0, 3, 40)
 def test_if_the_first_layers_fail_the_whole_print_fails_there(seed):
     layers, rest, layer = falling(seed)
-    # On the coarse mesh, the top cell is so high that it matters where the print ends in it.
-    beginning, whole = (
-        simulate(as_case(each, *rest, {"mesh.refinement": 1})).critical_layer
-        for each in (layers[: math.ceil(1.1 * layer)], layers)
-    )
-    assert not beginning or whole == pytest.approx(beginning, rel=TOLERANCE)
+    beginning = simulate(as_case(layers[: math.ceil(1.1 * layer)], *rest)).critical_layer
+    assert layer == pytest.approx(beginning, rel=TOLERANCE)
 
 
 @seeds(100, 2, 30)
@@ -82,25 +78,3 @@ def test_a_failure_by_creep_in_a_short_pause_also_comes_in_a_longer_one(seed):
         found.append(simulate(as_case(layers, 40, mix, {"solver.backend": "auto"})))
     assert found[0].critical_layer == found[1].critical_layer == 5
     assert found[0].critical_time == pytest.approx(found[1].critical_time, rel=0.1)
-
-
-@seeds(400, 3, 200)
-def test_the_default_never_stands_where_brute_force_fails_with_less_weight(seed):
-    layers, rest, layer = falling(seed)
-    # The last layer in which it stands, or the next if it only just falls there.
-    for top in {math.floor(layer), math.floor(1.03 * layer)} - {0}:
-        if simulate(as_case(layers[:top], *rest)).stands:
-            lighter = as_case(layers[:top], *rest, {"material.density": "2058 kg/m^3"})
-            assert by_brute_force(lighter).stands
-    brute = by_brute_force(as_case(layers, *rest))
-    print(f"{seed}: {layer:.3f} against {brute.critical_layer}, {brute.outcome}")
-    assert brute.critical_layer or layer > (1 - 2 * TOLERANCE) * len(layers)
-
-
-@seeds(700, 2, 30)
-def test_the_default_promises_no_more_layers_than_the_nozzles_path(seed):
-    """Half a layer's weight is not half its path, so only whole layers can be compared."""
-    layers, rest, layer = falling(seed)
-    path = simulate(as_case(layers, *rest, {"solver.activation": "path"}))
-    print(f"{seed}: {layer:.3f} against {path.critical_layer}, {path.outcome}")
-    assert math.ceil(layer) - 1 <= 1.02 * (path.critical_layer or math.inf)

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
-from support.cases import simulate
+from buildability import steps
+from support import tfel
+from support.cases import quick, simulate
+from support.laws import LAWS
 from support.toolpaths import case_for
 
 AGES = ["0 min", "10 min", "20 min", "40 min"]
@@ -50,3 +53,51 @@ def test_a_stretch_of_quick_layers_is_not_stepped_over(quickest):
 def test_a_layer_that_sets_while_it_is_printed_stands():
     quick_mix = MIX | {"young_modulus": {"initial": "40 kPa", "rate": "2 kPa/s"}}
     assert simulate(wall([600] * 8, {"material": quick_mix, "printing.bead_width": "35 mm"})).stands
+
+
+def column(layers, material):
+    printing = {"bead_width": "100 mm", "layer_height": "20 mm", "layer_time": "60 s"}
+    changes = {"geometry.length": "100 mm", "printing": printing | {"layers": layers}}
+    return quick(changes=changes | {"material": {"density": "2100 kg/m^3"} | material})
+
+
+def strains_by_hand(layers):
+    """Each layer bears half of its own weight when fresh, and then one more layer each minute."""
+    loads = np.r_[0.5, np.ones(layers - 1)] * 2100 * 9.81 * 0.02
+    return np.cumsum(loads / (500e3 + 250e3 * np.arange(layers)))[::-1]
+
+
+MODULUS = {"initial": "500 kPa", "rate": "250 kPa/min"}
+
+
+def test_a_column_settles_and_sinks_as_the_sum_by_hand():
+    result = simulate(column(20, {"law": "elastic", "young_modulus": MODULUS, "poisson_ratio": 0}))
+    by_hand = 0.02 * strains_by_hand(20).sum()
+    print(result.sinking / by_hand, result.history[-1].settlement / by_hand)
+    assert len(result.history) < 10
+    assert [result.sinking, result.history[-1].settlement] == pytest.approx([by_hand] * 2, rel=0.06)
+
+
+@tfel.needs_mgis
+def test_the_strain_that_a_users_law_sums_up_is_that_by_hand():
+    import dolfinx
+    import ufl
+
+    law = {"law": "mfront", "source": str(LAWS / "summed-strain.mfront")}
+    case = column(20, law | {"properties": {"YoungModulus": MODULUS}})
+    *_, last = steps(case.with_changes({"solver.backend": "auto"}))
+    strain, stress = (
+        -dolfinx.fem.assemble_scalar(dolfinx.fem.form(field[2, 2] * ufl.dx)) / 0.1**2
+        for field in (last.state["SummedStrain"], last.stress)
+    )
+    print(strain / (0.02 * strains_by_hand(20).sum()))
+    assert strain == pytest.approx(0.02 * strains_by_hand(20).sum(), rel=0.06)
+    # The stored state carries the weight.
+    assert stress == pytest.approx(2100 * 9.81 * 0.4**2 / 2, rel=0.01)
+
+
+def test_twice_the_layers_in_a_quick_mix_take_few_more_cells_and_increments():
+    mix = {"law": "elastic", "young_modulus": MODULUS | {"rate": "5 MPa/min"}, "poisson_ratio": 0}
+    low, high = (simulate(column(layers, mix)) for layers in (50, 100))
+    work = [each.mesh["cells"] * len(each.history) for each in (low, high)]
+    assert high.stands and work[1] < 2.5 * work[0]

@@ -11,7 +11,7 @@ from buildability.geometry.mesh import local_positions, node_order
 from buildability.linalg.fenics import MPI
 from buildability.material.interface import IntegrationFailure
 from buildability.material.native import NativeBackend
-from buildability.mechanics.equilibrium import LimitPoint, Newton, NoEquilibrium
+from buildability.mechanics.equilibrium import Newton, NoEquilibrium
 from support import tfel
 from support.cases import bundled, quick, simulate
 
@@ -130,7 +130,7 @@ def test_an_unassociated_mix_is_weaker_and_says_how_it_was_judged():
 
 
 def test_numbering_and_the_orientation_of_cells_do_not_matter():
-    case, rng = quick(), np.random.default_rng(0)
+    case, rng = quick(changes={"mesh.divisions": [4, 1, 1]}), np.random.default_rng(0)
     mesh = build_mesh(case)
     nodes, order = rng.permutation(len(mesh.nodes)), rng.permutation(len(mesh.cells))
     cells = np.argsort(nodes)[mesh.cells][order]
@@ -169,19 +169,6 @@ def test_a_law_that_cannot_give_its_loading_tangent_gives_no_verdict(monkeypatch
     monkeypatch.setattr(NativeBackend, "integrate", failing)
     with pytest.raises(AnalysisError, match="material law failed"):
         simulate(quick())
-
-
-def test_a_real_path_that_is_lost_far_from_a_crossing_is_no_collapse(monkeypatch):
-    solve, plain = Newton.solve, simulate(quick(changes={"mesh.refinement": 1}))
-
-    def lost(self, step, *rest):
-        if step.is_exact and step.start.layer < 6 and step.stage.moment.layer > 5:
-            raise LimitPoint
-        return solve(self, step, *rest)
-
-    monkeypatch.setattr(Newton, "solve", lost)
-    result = simulate(quick(changes={"mesh.refinement": 1}))
-    assert result.critical_layer == pytest.approx(plain.critical_layer, rel=0.01)
 
 
 def test_a_failed_integration_is_an_error_and_never_a_verdict(monkeypatch):

@@ -1,15 +1,8 @@
 """Seeded small prints that are apt to fall, of any shape, layer heights, timing and mix."""
 
 import numpy as np
-from buildability.analysis.simulation import Simulation
-from buildability.geometry.build import build_mesh
-from buildability.linalg.fenics import MPI
-from buildability.solver.control import AdaptiveIncrements
 
 from support.falls import Bead, case_of, curve, ring
-
-# One mesh for all that are compared, since it is the increments that are under test.
-COARSE = {"mesh.refinement": 0.5}
 
 
 def random_print(seed, layers=48):
@@ -57,12 +50,4 @@ def _mix(rng, time):
 
 
 def as_case(layers, width, mix, changes=None):
-    return case_of([move for each in layers for move in each], width, mix, COARSE | (changes or {}))
-
-
-def by_brute_force(case):
-    """In four increments a layer or more, each of which is checked."""
-    simulation = Simulation(case, build_mesh(case), MPI.COMM_SELF)
-    stepper = simulation._stepper
-    stepper.usual = AdaptiveIncrements(stepper.usual.timeline, simulation.limits, 1, per_layer=4)
-    return simulation.finish()
+    return case_of([move for each in layers for move in each], width, mix, changes)

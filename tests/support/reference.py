@@ -87,6 +87,12 @@ def along_the_path(case, weight=1.0):
     return layer and round(layer, 3)
 
 
+def is_close(layer, reference):
+    """Within 6 %, or half a layer. A print that stands has None."""
+    layer, reference = layer or LAYERS, reference or LAYERS
+    return abs(layer - reference) <= max(0.06 * reference, 0.5)
+
+
 def recorded():
     """By seed: the critical layer at the true weight, and with the margin."""
     return {int(seed): layers for seed, layers in json.loads(RECORD.read_text()).items()}

@@ -2,7 +2,6 @@
 
 import pytest
 from buildability import simulate
-from buildability.assessment.mesh_error import is_settled
 from support.cases import NO_AGEING, quick
 from support.falls import Bead, case_of, ring
 from support.toolpaths import case_for, circle, gcode
@@ -31,7 +30,8 @@ def reasons(case):
         ({"material.tested_up_to": "20 s"} | NO_AGEING, ""),
         ({"printing.open_time": "9 s"}, "Layer 2 is laid up to 9.6 s after"),
         ({"printing.open_time": "10 s"}, ""),
-        ({"mesh.refinement": 1}, "--check-convergence"),
+        ({"mesh.refinement": 1.5}, ""),
+        ({"mesh.element": "hex20"}, "--check-convergence"),
     ],
 )
 def test_each_doubt_is_a_reason(changes, words):
@@ -40,12 +40,7 @@ def test_each_doubt_is_a_reason(changes, words):
 
 
 def test_a_check_of_convergence_settles_a_mesh_of_ones_own():
-    assert simulate(quick(changes=LOW | {"mesh.refinement": 1}), check_convergence=True).safe
-
-
-def test_only_a_print_near_buckling_needs_an_exact_load_factor():
-    assert is_settled(0.2, [14, 12]) and is_settled(0.03, [1.1, 1.07])
-    assert not is_settled(0.38, [1.91, 1.2, 1.88]) and not is_settled(0.2, [4, 0])
+    assert simulate(quick(changes=LOW | {"mesh.element": "hex20"}), check_convergence=True).safe
 
 
 @pytest.mark.parametrize(

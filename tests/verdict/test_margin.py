@@ -45,12 +45,13 @@ def test_a_mix_that_is_weaker_by_the_margin_completes_the_safe_layer(seed):
     safe_layer = simulate(case, margin=margin).safe_layer
     group = ("stiffness_and_strength", "strength", "stiffness")[seed // 2 % 3]
     weaker = simulate(case.with_changes(scaling(case, group, 1 / (1 + margin))), margin=0)
-    assert safe_layer > 0 and weaker.safe_layer >= safe_layer
+    assert 0 < safe_layer <= (weaker.critical_layer or weaker.layers)
 
 
 def test_the_safe_layer_is_the_last_that_the_heavier_print_completes():
     result = simulate(quick(), margin="20%")
-    heavy = simulate(quick(changes={"material.density": "2520 kg/m^3"}), margin=0)
+    # A tenth more is the allowance for the error.
+    heavy = simulate(quick(changes={"material.density": f"{2100 * 1.2 * 1.1} kg/m^3"}), margin=0)
     assert result.safe_layer == math.floor(heavy.critical_layer) < result.critical_layer - 1
     assert (result.safe, result.marginal, result.margin) == (False, False, 0.2)
     high, low = (
@@ -58,7 +59,7 @@ def test_the_safe_layer_is_the_last_that_the_heavier_print_completes():
         for more in (1, -1)
     )
     assert high.stands and high.marginal and not high.safe and high.safe_layer == result.safe_layer
-    assert high.reasons[0].startswith("With 20 % more weight, the print fails in layer")
+    assert high.reasons[0].startswith("With 20 % more weight and the error of the calculation")
     assert low.safe and low.reasons == () and low.safe_layer == low.layers
     first, second, *_ = str(result).splitlines()
     assert first.startswith("NOT SAFE     The print buckles in layer 20 of 30, at a height of")
@@ -66,9 +67,9 @@ def test_the_safe_layer_is_the_last_that_the_heavier_print_completes():
     assert str(low).startswith("SAFE ") and "load factor" not in str(low) + str(high)
 
 
-def test_no_validated_print_fell_before_the_end_of_its_safe_layer():
+def test_no_validated_print_fell_in_or_before_its_safe_layer():
     for each in collapses():
-        assert max(each.safe.values()) <= each.earliest, each.name
+        assert max(each.safe.values()) < each.earliest, each.name
 
 
 def test_the_recorded_safe_layers_are_those_of_this_solver():

@@ -12,6 +12,7 @@ from buildability.analysis.cautions import on_terms
 from buildability.analysis.conclusion import conclude
 from buildability.analysis.imperfection import with_imperfection
 from buildability.assessment.ladder import Ladder
+from buildability.assessment.margin import least_load_factor
 from buildability.case.load import Case, printed_mix
 from buildability.errors import InputError
 from buildability.geometry.build import Mesher
@@ -32,7 +33,13 @@ from buildability.solver.recorder import Recorder
 from buildability.solver.schemes import Courses, Papers, Pieces, Scheme, SecondPass
 from buildability.solver.sharing import gathered, split
 from buildability.solver.timeline import AlongThePath, Everywhere, LayerByLayer, Timeline
-from buildability.verdict.indicators import Indicators, closed_form, crossings, first_failure
+from buildability.verdict.indicators import (
+    Indicators,
+    closed_form,
+    crossings,
+    first_failure,
+    load_factor_crossing,
+)
 
 if TYPE_CHECKING:
     from buildability.mechanics.terms import Term
@@ -71,7 +78,7 @@ class Simulation:
             Balance(mesh) if mesh and not case.geometry.anchored else None,
             Landing(mesh) if mesh and not self.model.is_papers else None,
             settings.record_eigenvalues,
-            by_courses=isinstance(first.timeline, LayerByLayer),
+            measures_sway=second is not None,
         )
         start = Progress(self.model.empty_bed())
         self._passes = Passes(
@@ -125,9 +132,12 @@ class Simulation:
         """The pass that fails first, or else comes nearest to it."""
         return min(self._passes.all, key=lambda each: (not each.has_failed, self._reach(each)))
 
-    def _reach(self, done: Pass) -> float:
-        failure = first_failure(self._indicators(done))
-        return failure[0] if failure else reach_of(done.progress.history, self.limits)
+    def _reach(self, done: Pass, least: float = 1.0) -> float:
+        """The layer at which it fails or its load factor falls to `least`, if need be by trend."""
+        history, failure = done.progress.history, first_failure(self._indicators(done))
+        met = [failure[0] if failure else None, load_factor_crossing(history, least)]
+        layers = [layer for layer in met if layer is not None]
+        return min(layers) if layers else reach_of(history, self.limits, least)
 
     def result(self) -> Result:
         """Partial, unless the deciding pass has reached a verdict."""
@@ -144,7 +154,10 @@ class Simulation:
         result = shared_result(
             lambda: conclude(self.case, self.mesh, law.name, *found, notes), body.comm
         )
-        result = replace(result, _reaches=(self._reach(self._passes.all[0]), self._reach(done)))
+        # Of the first pass alone, and of both.
+        least = least_load_factor(self.case)
+        reaches = [self._reach(each, least) for each in self._passes.all]
+        result = replace(result, _reaches=(reaches[0], min(reaches)))
         return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
 
     def _keep_if_weakest(self) -> None:

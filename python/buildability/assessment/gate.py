@@ -52,7 +52,7 @@ def _failure(own: Summary, heavy: Run, margin: float) -> Iterator[str]:
         yield f"{words} {_remedy(heavy.summary)}"
     elif min(map(proved_layers, (own, heavy.summary))) < own["layers"]:
         yield (
-            f"With {_weight(margin)}, the meshes differ by more than the print has to spare. "
+            f"With {_weight(margin)}, the print is too near its failure to be sure. "
             "Print a little more slowly, or raise mesh.refinement for a smaller error."
         )
 

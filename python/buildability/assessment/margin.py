@@ -9,8 +9,9 @@ from buildability.case.scaling import scaling, share_of
 
 # With these, no validated print's safe layer is above the layer in which its weakest repeat fell.
 _USUAL = {"rounded": 0.2, "square": 0.4}
-# Of the weight. It covers what courses can overestimate, against layers that follow the nozzle.
-_ALLOWANCE = 0.1
+# What courses can overestimate, against layers that follow the nozzle: as a share of the weight,
+# and of a load factor that stays near one for many layers.
+_ALLOWANCE, _CLOSE_CALL = 0.1, 0.05
 
 
 def margin_of(case: Case, given: float | str | None = None) -> float:
@@ -19,9 +20,18 @@ def margin_of(case: Case, given: float | str | None = None) -> float:
 
 def extra_weight(case: Case, margin: float) -> float:
     """The share of extra weight that proves this margin, with the allowance for the error."""
+    return (1 + margin) * (1 + _ALLOWANCE * _coarseness(case)) - 1
+
+
+def least_load_factor(case: Case) -> float:
+    """Below this, the print is too near buckling for its layers to count as proved."""
+    return 1 + _CLOSE_CALL * _coarseness(case)
+
+
+def _coarseness(case: Case) -> float:
+    """The path and the paper's steps need no allowance, and a finer mesh needs less."""
     is_reference = case.solver.activation == "path" or case.solver.steps_per_layer
-    allowance = 0 if is_reference else _ALLOWANCE / case.mesh.refinement
-    return (1 + margin) * (1 + allowance) - 1
+    return 0.0 if is_reference else 1 / case.mesh.refinement
 
 
 def heavier(case: Case, margin: float) -> Case:

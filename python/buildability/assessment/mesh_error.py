@@ -27,7 +27,7 @@ class OnMesh:
     outcome: str
     critical_layer: float | None
     load_factor: float | None
-    # The critical layer over all layers; above one, as the trend of a print that stands has it.
+    # The share of its layers in which the print keeps clear of failure; above one by its trend.
     reach: float
     reach_by_courses: float  # in the first pass alone, which is all that the coarse mesh has
 

@@ -61,7 +61,7 @@ class Result:
     behaviour: str | None = None  # the file of the law, if MGIS ran it
     modes: list[dict[str, float]] | None = None  # the lowest load factors, and their layer
     _mode_shapes: Any = field(default=None, repr=False, compare=False)  # (modes, nodes, 3)
-    # The layer at which the first pass fails, and that of either; else where their trend points.
+    # The layers up to which the first pass, and both, keep clear of failure; or would, by trend.
     _reaches: tuple[float, float] = field(default=(0.0, 0.0), repr=False, compare=False)
     safe: bool | None = None  # it stands with the margin, and nothing is in doubt
     margin: float | None = None  # the share of extra weight with which it was also run

@@ -110,18 +110,13 @@ def layers_to_failure(history: Sequence[Step], limits: Limits) -> float:
     return min(left(lambda step: 1 / (step.load_factor or math.inf)), left(limits.used))
 
 
-def reach_of(history: Sequence[Step], limits: Limits) -> float:
+def reach_of(history: Sequence[Step], limits: Limits, least: float) -> float:
     """The layer at which a print that has stood so far would fail, were it to go on alike.
 
-    It is taken from the last step or the weakest, whichever has less to spare.
+    It fails by its trend, or where a wall's load factor would fall from its lowest to `least`.
     """
-    measured = [step for step in history if step.load_factor]
-    weakest = min(measured, key=lambda step: step.load_factor or 0, default=None)
-    if not (weakest and weakest.load_factor):
+    if not (whole := [step for step in history if step.load_factor and step.layer.is_integer()]):
         return history[-1].layer if history else 0.0
-    spare = min(
-        layers_to_failure(steps, limits) / steps[-1].layer
-        for steps in (measured, measured[: measured.index(weakest) + 1])
-    )
-    # Two distant steps can show a trend that is slower than the present one.
-    return history[-1].layer * min(1 + spare, weakest.load_factor ** (1 / WALL_POWER))
+    lowest = min(step.load_factor for step in history if step.load_factor)
+    by_trend = 1 + layers_to_failure(whole, limits) / whole[-1].layer
+    return history[-1].layer * min(by_trend, (lowest / least) ** (1 / WALL_POWER))

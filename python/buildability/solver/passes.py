@@ -95,7 +95,7 @@ class Passes:
         if not self._behind_the_nozzle or len(self.all) > 1:
             return
         first, start = self.all[0], replace(progress, ceiling=None)
-        recorder = replace(first.recorder, by_courses=False)
+        recorder = replace(first.recorder, measures_sway=False)
         self.all.append(Pass(self._behind_the_nozzle, recorder, start, frames, first.carries_on))
 
     def _first(self) -> Iterator[Progress]:

@@ -25,32 +25,29 @@ class Recorder:
     balance: Balance | None  # on the first rank, unless the print is anchored to its bed
     landing: Landing | None  # on the first rank, unless layers ride on each other
     records_eigenvalues: bool
-    by_courses: bool = False  # else only whole layers get a load factor, and none a sway
+    measures_sway: bool = False
 
     def recorded(self, last: Progress, solution: Solution) -> Progress:
         """The progress with this solution, once that has been checked and measured."""
-        state, history = solution.state, last.history
-        check = self.model.check(state)
-        is_wait, stability = state.layer == last.state.layer, Stability(check.stable)
+        model, state = self.model, solution.state
+        check, is_deposit = model.check(state), state.layer > last.state.layer
         # The pivots always decide. Only after a deposit do the eigenvalues mean much.
-        is_measured = not is_wait and (self.by_courses or state.layer.is_integer())
+        is_measured = is_deposit and (state.layer.is_integer() or not model.is_papers)
+        stability, history = Stability(check.stable), last.history
         if is_measured or self.records_eigenvalues or not check.stable:
             stability = self._stability(check, state, last.mode)
-        if history and not (check.stable or is_wait) and history[-1].eigenvalue is None:
-            # The crossing is interpolated, so both of its ends need an eigenvalue.
-            before = self._stability(self.model.check(last.state), last.state, stability.mode)
-            history = (*history[:-1], _with(history[-1], before))
-        step = _with(self._measured(state), stability)
-        if not self.model.is_papers and not is_wait and (is_measured or self.limits.fails(step)):
+        step = _with(self._measured(last, state), stability)
+        if is_deposit and not model.is_papers:
             step = replace(step, strength_reserve=self._reserve(state))
-        if self.by_courses and is_measured and check.stable and state.layer.is_integer():
-            step = replace(step, sway=self.model.sway(state, check))
-        if stability.stable:
-            growth = self.model.creep_growth(solution) + (history[-1].growth if history else 0)
+        if check.stable:
+            if self.measures_sway and is_deposit and state.layer.is_integer():
+                step = replace(step, sway=model.sway(state, check))
+            growth = model.creep_growth(solution) + (history[-1].growth if history else 0)
             step = replace(step, growth=growth)
-        balance, since = self.balance, last.state.layer
-        lost_at = self.model.body.first(lambda: balance.lost_at(since, state) if balance else None)
-        step = replace(step, overturns_at=lost_at)
+        elif is_deposit and history and history[-1].eigenvalue is None:
+            # The crossing is interpolated, so both of its ends need an eigenvalue.
+            before = self._stability(model.check(last.state), last.state, stability.mode)
+            history = (*history[:-1], _with(history[-1], before))
         mode = last.mode if stability.mode is None else stability.mode
         first_yield = last.first_yield or solution.increment.first_yield(solution.trial)
         history = (*history, step)
@@ -74,9 +71,18 @@ class Recorder:
         used = MOST_RESERVE - reserves(self.model.law, state.stress, state.internal, state.ages)
         return MOST_RESERVE - self.model.body.largest(used)
 
-    def _measured(self, state: State) -> Step:
+    def _measured(self, last: Progress, state: State) -> Step:
         body, mobilised = self.model.body, self.mobilised(state)
-        widths, landing = body.bead_widths, self.landing
+        widths = body.bead_widths
+
+        def of_the_whole() -> dict[str, Any]:
+            found = _movements(body.activation, widths, state)
+            if self.balance:
+                found["overturns_at"] = self.balance.lost_at(last.state.layer, state)
+            if self.landing:
+                found["miss"] = self.landing.miss(state.displacement, state.layer)
+            return found
+
         return Step(
             layer=state.layer,
             time=state.moment.time,
@@ -87,10 +93,7 @@ class Recorder:
             load_factor=None,
             peak_von_mises=body.largest(von_mises(state.stress)),
             mobilisation=None if mobilised is None else body.largest(mobilised),
-            miss=body.first(
-                lambda: landing.miss(state.displacement, state.layer) if landing else None
-            ),
-            **body.first(lambda: _movements(body.activation, widths, state)),
+            **body.first(of_the_whole),
         )
 
 

@@ -128,6 +128,10 @@ class SecondPass(Pieces):
 
     tolerance = 1e-3
 
+    def __init__(self, timeline: Timeline, refinement: float, limits: Limits, count: int) -> None:
+        # With fewer pieces, a print that sways stands up to a tenth too high.
+        super().__init__(timeline, max(refinement, 1), limits, count)
+
 
 class Papers(Pieces):
     """The paper's fixed steps. A failure is interpolated over a whole one."""

@@ -24,17 +24,19 @@ _VERDICTS: dict[str, Outcome] = {
 
 
 def crossings(history: Sequence[Step], limits: Limits) -> Indicators:
-    def predictor(step: Step) -> float | None:
-        return None if step.load_factor is None else step.load_factor - 1
-
     return {
         "detector": _crossing(history, lambda step: step.eigenvalue),
-        "predictor": _crossing(history, predictor),
+        "predictor": load_factor_crossing(history, 1.0),
         "deformation_limit": _crossing(history, lambda step: 1 - limits.used(step), on_empty_bed=1),
         "missed_bead": _crossing(history, lambda step: SPAN - (step.miss or 0), SPAN),
         "creep_buckling": _crossing(history, lambda step: MOST_GROWTH - step.growth, MOST_GROWTH),
         "overturning": next((s.overturns_at for s in history if s.overturns_at is not None), None),
     }
+
+
+def load_factor_crossing(history: Sequence[Step], least: float) -> float | None:
+    """The layer at which the load factor first falls to this value."""
+    return _crossing(history, lambda s: None if s.load_factor is None else s.load_factor - least)
 
 
 def _crossing(
