@@ -40,7 +40,7 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: .venv/installed-dev
-	$(BIN)/python -m validation $(ONLY)
+	PYTHONPATH=tests $(BIN)/python -m validation $(ONLY)
 
 .venv/installed: $(SET_UP)
 	tools/install .

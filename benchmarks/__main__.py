@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import cylinder, infill, points, scale, targets
+from benchmarks import cholesky, cylinder, infill, points, scale, targets
 
 BENCHMARKS = {
     "targets": targets.in_yardsticks,
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "limit": targets.vases_limit,
     "plan": targets.planning,
     "calculix": cylinder.against_calculix,
+    "cholmod": cholesky.against_cholmod,
     "points": points.material_points,
     "start-up": cylinder.start_up,
     "plain": cylinder.plain_scheme,

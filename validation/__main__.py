@@ -30,7 +30,7 @@ SECTIONS = {
     "material": material.material_figures,
     "convergence": convergence.mesh_and_step,
     "defaults": convergence.default_settings,
-    "margins": convergence.load_factors,
+    "path": convergence.against_the_path,
     "solids": shapes.one_solid,
     "voxels": shapes.against_voxels,
     "sensitivity": sensitivity.six_by_six,
@@ -63,4 +63,5 @@ def main(chosen: list[str]) -> None:
             path.write_text(f"{INTRODUCTION}{body}\n")
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

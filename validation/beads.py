@@ -52,7 +52,7 @@ def rounded_beads(_: Batch) -> str:
 
 The [equivalent section](theory.md#rounded-beads), against a mesh of every bulge, on prints that
 were not used to derive it. A wall's size is its length, and a cylinder's its radius. The resolved
-mesh has four cells across its contact, as refinement 2 has. The default has two, which
+mesh has four cells across its contact. The default has two at the base, which
 overestimates a base that is crushed.
 
 {table(header, rows)}

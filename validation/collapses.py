@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, replace
 
 import numpy as np
-from buildability.assessment.margin import completed_layers, heavier, margin_of
+from buildability.assessment.margin import heavier, margin_of, proved_layers
 from buildability.results.collapses import FILE, Collapse
 from buildability.studies.batch import Batch, Order
 
@@ -34,7 +34,7 @@ def printed_collapses(batch: Batch) -> str:
     cases = [case(*job) for job in jobs]
     margins = [margin_of(each) for each in cases]
     heavy = batch.run_orders([Order(heavier(*each), {}) for each in zip(cases, margins)])
-    safe = np.reshape([completed_layers(layer(run), 0) for run in heavy], (-1, 2)).tolist()
+    safe = np.reshape([proved_layers(run.summary) for run in heavy], (-1, 2)).tolist()
     found = [replace(each, safe=dict(zip(SHAPES, layers))) for each, layers in zip(found, safe)]
     FILE.write_text(json.dumps(list(map(asdict, found)), indent=1) + "\n")
     counted = [each for each in found if each.counts]
@@ -75,10 +75,9 @@ Repeated prints scatter, so the next table sets each prediction against the band
 
 {table(["Print", "Fell in layers", "Square beads", "Rounded beads"], map(_against_band, found))}
 
-A safe layer must not lie above the repeat that fell soonest. The default margins are
+A safe layer must lie below the layer in which the weakest repeat fell. The default margins are
 {100 * margins[0]:.0f} % for square beads and {100 * margins[1]:.0f} % for rounded ones. They were
 chosen from these prints, so this table checks the code and is no independent test of the margin.
-Where the two are equal, the weakest repeat fell while that very layer was being laid.
 
 {table(["Print", "Fell soonest in layer", "Safe layer, square", "Safe layer, rounded"], safe_rows)}
 
@@ -119,7 +118,7 @@ def _bulge(layers: int, shape: str) -> float:
     result = simulate_once(case("cylinder-mohr-coulomb", changes))
     nodes, moved = result._mesh.nodes, result._frames[-1].displacement
     radii = np.hypot(*nodes.T[:2])
-    outer = radii > radii.max() - 1e-4
+    outer = radii > radii.max() - 1e-3
     heights, level = np.unique(nodes[outer, 2].round(9), return_inverse=True)
     outwards = np.hypot(*(nodes + moved)[outer].T[:2]) - radii[outer]
     return 1e3 * float(np.interp(0.116, heights, np.bincount(level, outwards) / np.bincount(level)))

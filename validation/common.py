@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from buildability import Case, Result, load_case, simulate
+from buildability import Case, Result, load_case
+from buildability.analysis.simulation import run_alone
+from buildability.geometry.build import mesher_for
 from buildability.results.charts import Chart, Grid, draw
 from buildability.results.study import Run
 from buildability.studies.batch import Batch, Order
@@ -24,9 +26,9 @@ def case(name: str, changes: Mapping[str, Any] | None = None) -> Case:
     )
 
 
-def simulate_once(case: Case, **options: Any) -> Result:
+def simulate_once(case: Case) -> Result:
     """With no second run for a margin."""
-    return simulate(case, margin=0, **options)
+    return run_alone(case, mesher_for(case))
 
 
 def run_all(batch: Batch, jobs: Iterable[tuple[str, Mapping[str, Any]]]) -> list[Run]:

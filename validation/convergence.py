@@ -1,13 +1,19 @@
 """What the mesh and the step do to the answer."""
 
-from concurrent.futures import ThreadPoolExecutor
+import os
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
+from multiprocessing import get_context
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-from buildability.results.study import Run
+from buildability import simulate
+from buildability.assessment.margin import completed_layers
 from buildability.studies.batch import Batch
+from support import reference
 
-from benchmarks.prints import PRINTS, SITE, Print
+from benchmarks.prints import SITE, Print
 from validation.common import DEFAULTS, case, layer, percent, run_all, simulate_once, table, written
 from validation.prints import PAPER
 
@@ -89,8 +95,6 @@ edge, and converges slowly or not at all.
 # Each layer takes 3 % less time than the last, until the fresh top is tall enough to buckle.
 QUICKENING = Print(110, lambda k: [[(0, 0), (1000, 0)]], 50, 20, lambda k: 2.5 * 1.03**k, SITE)
 _REFINED = DEFAULTS | {"mesh.element": "hex27", "mesh.refinement": 1.5}
-# Where those that fail are stopped while they stand, as shares of their critical layer.
-_STOPS = (0.6, 0.85)
 
 
 def _names() -> list[str]:
@@ -128,34 +132,38 @@ steps. The quickening wall has a site mix that sets, and ever quicker layers.
 """
 
 
-def load_factors(batch: Batch) -> str:
-    names = [*_names(), written("truss-wall", PRINTS["truss-wall"])]
-    failed = run_all(batch, [(name, DEFAULTS | {"mesh.refinement": 1.5}) for name in names])
-    rows = [
-        (_title(name), layer(run), *(_load_factor_error(batch, name, run, s) for s in _STOPS))
-        for name, run in zip(names, failed)
-    ]
-    truss = simulate_once(case(names[-1])).critical_layer or np.nan
-    header = ["Case", "Refined", *(f"Stopped at {100 * share:.0f} %" for share in _STOPS)]
+def against_the_path(_: Batch) -> str:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        seeds = sorted(record := reference.recorded())
+        own, safe = zip(*pool.map(_by_default, seeds))
+    theirs = [record[seed][0] for seed in seeds]
+    errors = [(a or reference.LAYERS) / (b or reference.LAYERS) - 1 for a, b in zip(own, theirs)]
+    edges = [-1, -0.06, -0.02, 0.02, 0.06, 0.15, 1]
+    bands = ["Below −6 %", "−6 to −2 %", "−2 to +2 %", "+2 to +6 %", "+6 to +15 %", "Above +15 %"]
+    lower = np.subtract([completed_layers(record[s][1], reference.LAYERS) for s in seeds], safe)
+    gaps = ["Higher", "The same", "1 lower", "2 lower", "3 or more lower"]
+    close = sum(map(reference.is_close, own, theirs))
+    counts = np.histogram(lower, [-99, 0, 1, 2, 3, 99])[0]
     return f"""
-## Load factors
+## Against the nozzle's path
 
-Each print is stopped while it stands. Given are the default's load factor, its difference from
-that at `refinement = 1.5`, and in brackets that of the coarse mesh alone.
+The reference is `solver.activation = "path"`, on cells that are one layer high and two across.
+The {len(seeds)} random prints of `tests/support/reference.py` are walls, corners, closed and ribbed
+boxes, rings, cones and leaning pipes. A third have a mix that sets within a few layers.
+The default's mesh and allowances were chosen with these prints in view.
 
-{table(header, rows)}
+{table(["Default's critical layer", *bands], [["Prints", *np.histogram(errors, edges)[0]]])}
 
-By default the truss wall fails at {truss:.2f}, or {percent(truss, layer(failed[-1]))}.
-Its load factor creeps down to one while it sways, so a small error in that is a larger one in
-the layer.
+Of these, {close} are within 6 % or half a layer. Most of the others fail as the nozzle starts a
+layer, so a small error moves them by a whole layer. The safe layer allows for that.
+Here it is against the reference's, both with a margin of 20 %:
+
+{table(["Default's safe layer", *gaps], [["Prints", *counts]])}
 """
 
 
-def _load_factor_error(batch: Batch, name: str, failed: Run, share: float) -> str:
-    stopped = DEFAULTS | {"printing.layers": round(share * layer(failed))}
-    jobs = [(name, stopped | {"mesh.refinement": refinement}) for refinement in (1.5, 0.5)]
-    with ThreadPoolExecutor(1) as beside:
-        others = beside.submit(run_all, batch, jobs)
-        default = simulate_once(case(name, stopped)).load_factor or np.nan
-    refined, coarse = (run.load_factor or np.nan for run in others.result())
-    return f"{default:.2f}, {percent(default, refined)} ({percent(coarse, refined, 0)})"
+def _by_default(seed: int) -> tuple[float | None, int | None]:
+    os.environ["BUILDABILITY_THREADS"] = "1"
+    with TemporaryDirectory() as folder, chdir(folder):
+        result = simulate(reference.random_case(seed), margin=reference.MARGIN)
+    return result.critical_layer, result.safe_layer

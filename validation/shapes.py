@@ -125,7 +125,7 @@ layer, and share no code with the body-fitted mesh beyond the beads' outline.
 
 {table(["Print", *_MESHES], rows)}
 
-The arch's voxels have not converged: eight across gave 27.5 in one further run. Its legs close in
-by more than a layer's height at a time, and ever finer stairs keep yielding more in their notches.
-So the default may be 5 % or more too high on so steep an overhang.
+Voxels converge slowly on the arch. Its legs close in by more than a layer's height at a time, and
+ever finer stairs keep yielding more in their notches. So the default may be 5 % or more too high
+on so steep an overhang.
 """

@@ -130,7 +130,7 @@ class Simulation:
     @property
     def deciding(self) -> Pass:
         """The pass that fails first, or else comes nearest to it."""
-        return min(self._passes.all, key=lambda each: (not each.has_failed, self._reach(each)))
+        return min(self._passes.needed, key=lambda each: (not each.has_failed, self._reach(each)))
 
     def _reach(self, done: Pass, least: float = 1.0) -> float:
         """The layer at which it fails or its load factor falls to `least`, if need be by trend."""
@@ -149,14 +149,14 @@ class Simulation:
         if terms := body.terms:
             has_waits = bool(self.case.printing.hold or self.mesh.schedule.has_waits)
             notes += on_terms(terms.names, terms.depends_on_time and has_waits and not law.creeps)
-        is_over = all(each.is_complete for each in self._passes.all)
+        is_over = all(each.is_complete for each in self._passes.needed)
         found = progress.history, frames, self._indicators(done), is_over
         result = shared_result(
             lambda: conclude(self.case, self.mesh, law.name, *found, notes), body.comm
         )
         # Of the first pass alone, and of both.
         least = least_load_factor(self.case)
-        reaches = [self._reach(each, least) for each in self._passes.all]
+        reaches = [self._reach(each, least) for each in self._passes.needed]
         result = replace(result, _reaches=(reaches[0], min(reaches)))
         return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
 
@@ -180,7 +180,7 @@ class Simulation:
         """That of the first rank is whole."""
         passes = [
             StoredPass(gathered(each.progress, self.model.body), each.frames)
-            for each in self._passes.all
+            for each in self._passes.distinct
         ]
         return Checkpoint(self.mesh, passes, terms=self._terms_digest)
 
@@ -196,10 +196,11 @@ class Simulation:
                 "the checkpoint was made with other terms. Give the same ones, with the same "
                 "values, or run without resume to start again"
             )
-        for index in range(body.first(lambda: len(stored))):
-            whole, frames = stored[index] if stored else (None, [])
-            self.progress = split(whole, body)
-            self._passes.restore(index, self.progress, frames)
+        count = body.first(lambda: len(stored))
+        passes: list[Any] = stored or [(None, [])] * count
+        own = [(split(whole, body), list(frames)) for whole, frames in passes]
+        self._passes.restore(own)
+        for self.progress, _ in own:
             self._keep_if_weakest()
 
     def _indicators(self, done: Pass) -> Indicators:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import batched
+from itertools import batched, pairwise
 
 import numpy as np
 
@@ -58,12 +58,15 @@ def material_block(constants: Constants, host: str) -> str:
 
 
 def staged_deck(
-    seeded: Seeded, constants: Constants, host: str, steps_per_layer: int, limit: float
+    seeded: Seeded, constants: Constants, host: str, steps_per_layer: int, limit: float, rides: bool
 ) -> str:
-    """The mesh must have one layer to a cell. `limit` is the movement that counts as failure."""
+    """The mesh must have one layer to a cell. `limit` is the movement that counts as failure.
+
+    In CalculiX a new layer `rides` on the last, or else waits at its planned place in plan.
+    """
     mesh = seeded.mesh
     staged = stages(mesh)
-    layers = [stage.layer for stage in staged]
+    layers, holds = [stage.layer for stage in staged], host == "calculix" and not rides
     lines = [
         f"** Case: {constants.title}",
         f"** {constants.units}",
@@ -73,6 +76,7 @@ def staged_deck(
         "Concrete printed layer by layer",
         *_mesh(mesh, layers),
         *_watched(seeded, layers),
+        *(_unborn(mesh, layers) if holds else []),
         *_equations(mesh),
         "*INCLUDE, INPUT=material.inp",
         f"*SOLID SECTION, ELSET=PRINT, MATERIAL={_MATERIAL_NAMES[host]}",
@@ -89,6 +93,9 @@ def staged_deck(
         lines += [f"*STEP, {options}", *_static(printing, steps_per_layer)]
         lines += _PATIENCE if layer == layers[0] else []
         lines += _activation(layer, layers) if host == "abaqus" else []
+        if holds:
+            lines += ["*BOUNDARY, OP=NEW", "BASE, 1, 3"]
+            lines += [f"ABOVE{layer + 1}, 1, 2"] if layer != layers[-1] else []
         lines += ["*DLOAD", _weight(layer, gravity)]
         if host == "calculix" and layer == layers[0]:
             # A load that is new in a later step may get another's as its start, and so no ramp.
@@ -135,6 +142,17 @@ def _watched(seeded: Seeded, layers: list[int]) -> Iterator[str]:
         yield f"*NSET, NSET=WATCH{layer + 1}"
         yield from [f"WATCH{layers[index - 1] + 1}"] if index else []
         yield from _rows(seeded.watched(layer) + 1)
+
+
+def _unborn(mesh: PrintMesh, layers: list[int]) -> Iterator[str]:
+    """For each layer but the last, the set of later nodes. Those that a tie moves are left out."""
+    births = mesh.births
+    if mesh.ties:
+        births[mesh.ties.followers] = -1
+    for layer, later in reversed(list(pairwise(layers))):
+        yield f"*NSET, NSET=ABOVE{layer + 1}"
+        yield from [f"ABOVE{later + 1}"] if later != layers[-1] else []
+        yield from _rows(np.flatnonzero(births == later) + 1)
 
 
 def _equations(mesh: PrintMesh) -> Iterator[str]:

@@ -91,8 +91,9 @@ def _staged(case: Case, constants: Constants, host: str, extra: Export) -> Expor
     from buildability.export.seed import seeded
 
     bent, limit = seeded(case, mesh), Limits.of(mesh, case.solver.deformation_limit).sideways
+    rides = bool(case.solver.steps_per_layer)
     files = {
-        "model.inp": staged_deck(bent, constants, host, _increments(case), limit),
+        "model.inp": staged_deck(bent, constants, host, _increments(case), limit, rides),
         "material.inp": material_block(constants, host),
     }
     advice = f"{extra.advice}\n{how_to_read(host, limit)} {bent.words}"

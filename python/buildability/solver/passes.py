@@ -1,7 +1,7 @@
 """The two passes over a print: by whole courses, and behind the nozzle from the first sway."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
@@ -60,56 +60,62 @@ class Pass:
 
 
 class Passes:
-    """The second pass starts from the first one's state before the first layer that sways."""
+    """The second pass waits at the first one's last whole layer, until a layer sways or fails."""
 
     def __init__(self, first: Pass, behind_the_nozzle: Scheme | None) -> None:
-        self.all, self._behind_the_nozzle = [first], behind_the_nozzle
+        self.first, self.second = first, None
+        if behind_the_nozzle:
+            recorder = replace(first.recorder, measures_sway=False)
+            self.second = replace(first, scheme=behind_the_nozzle, recorder=recorder)
+
+    @property
+    def needed(self) -> list[Pass]:
+        """Those that the verdict rests on, as far as is known."""
+        return [self.first, self.second] if self.second and self._has_parted else [self.first]
+
+    @property
+    def distinct(self) -> list[Pass]:
+        """Those that a checkpoint must hold."""
+        is_apart = self.second and self.second.progress.history != self.first.progress.history
+        return [self.first, self.second] if self.second and is_apart else [self.first]
+
+    def restore(self, stored: Sequence[tuple[Progress, list[Frame]]]) -> None:
+        """From what `distinct` gave."""
+        self.first.progress, self.first.frames = stored[0]
+        if self.second:
+            self.second.progress, self.second.frames = stored[-1]
 
     def run(self) -> Iterator[Progress]:
         """Both in turn. The second need not go beyond the first one's failure."""
-        yield from self._first()
-        for second in self.all[1:]:
-            yield from second.run(_end_of(self.all[0]))
+        yield from self._first_steps()
+        for second in self.needed[1:]:
+            yield from second.run(until=_end_of(self.first))
 
     def run_forwards(self) -> Iterator[Progress]:
-        """The same work, but only steps that follow each other in time are yielded."""
-        held: list[Progress] = []
-        for progress in takewhile(lambda _: len(self.all) == 1, first := self._first()):
+        """The same work, of which only steps that follow each other in time are yielded."""
+        held, first_steps = list[Progress](), self._first_steps()
+        for progress in takewhile(lambda _: len(self.needed) == 1, first_steps):
             held.append(progress)
             # Until its layer is whole, a step may yet be laid again behind the nozzle.
-            if progress.state.layer.is_integer() or not self._behind_the_nozzle:
+            if progress.state.layer.is_integer() or not self.second:
                 yield from held
                 held = []
-        yield from self.all[1].run() if self.all[1:] else held
-        for progress in first:
-            if progress.state.layer >= _end_of(self.all[-1]):
-                break
+        for second in self.needed[1:]:
+            yield from second.run(until=_end_of(self.first))
+            # The first pass catches up, since it may fail sooner.
+            for _ in self.first.run(until=_end_of(second)):
+                pass
 
-    def restore(self, index: int, progress: Progress, frames: list[Frame]) -> None:
-        """Lets the first pass, or after that the second, go on from a checkpoint."""
-        if index:
-            self._add_second(progress, frames)
-        self.all[index].progress, self.all[index].frames = progress, frames
+    @property
+    def _has_parted(self) -> bool:
+        return self.first.has_failed or any(step.sways for step in self.first.progress.history)
 
-    def _add_second(self, progress: Progress, frames: list[Frame]) -> None:
-        if not self._behind_the_nozzle or len(self.all) > 1:
-            return
-        first, start = self.all[0], replace(progress, ceiling=None)
-        recorder = replace(first.recorder, measures_sway=False)
-        self.all.append(Pass(self._behind_the_nozzle, recorder, start, frames, first.carries_on))
-
-    def _first(self) -> Iterator[Progress]:
-        first = self.all[0]
-        whole = first.progress, first.frames
-        for progress in first.run():
-            if progress.history[-1].sways:
-                self._add_second(*whole)
-            if progress.state.layer.is_integer() and not first.has_failed:
-                whole = progress, first.frames
+    def _first_steps(self) -> Iterator[Progress]:
+        for progress in self.first.run():
+            if self.second and progress.state.layer.is_integer() and not self._has_parted:
+                self.second.progress = replace(progress, ceiling=None)
+                self.second.frames = self.first.frames
             yield progress
-        # Where the nozzle has passed, the print bears all of the layer that fails.
-        if first.has_failed:
-            self._add_second(*whole)
 
 
 def _end_of(done: Pass) -> float:
