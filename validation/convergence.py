@@ -145,7 +145,7 @@ def against_the_path(_: Batch) -> str:
     close = sum(map(reference.is_close, own, theirs))
     counts = np.histogram(lower, [-99, 0, 1, 2, 3, 99])[0]
     return f"""
-## Against the nozzle's path
+## Against the path
 
 The reference is `solver.activation = "path"`, on cells that are one layer high and two across.
 The {len(seeds)} random prints of `tests/support/reference.py` are walls, corners, closed and ribbed

@@ -31,7 +31,7 @@ def layer(case, **changes):
 
 @pytest.mark.parametrize("name", ["wall-von-mises", "cylinder-von-mises"])
 def test_a_known_mixs_table_gives_its_critical_layer(name):
-    case = quick(name, {"mesh.refinement": 0.5})
+    case = quick(name)
     curves = case.material.saturated_yield_stress, case.material.young_modulus
     rows = (f"{t},{curves[0](60 * t):.0f},{curves[1](60 * t):.0f}" for t in (0, 15, 30, 60))
     mix = from_text("age (min),strength (Pa),E (Pa)\n" + "\n".join(rows), law="von-mises").material

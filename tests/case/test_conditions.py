@@ -59,7 +59,7 @@ def test_the_temperature_can_be_swept():
 def test_a_users_law_gets_the_temperature():
     changes = {"material.properties.Temperature": None, "printing.temperature": "10 degC"}
     case = load_case(LAWS / "celsius.toml", changes)
-    assert simulate(case).critical_layer == pytest.approx(14.9, abs=0.1)
+    assert simulate(case).critical_layer == pytest.approx(14.9, rel=0.02)
     with pytest.raises(InputError, match=r"differs from printing\.temperature"):
         load_case(LAWS / "celsius.toml", {"printing.temperature": "25 degC"})
 

@@ -24,7 +24,8 @@ def test_a_shape_has_the_beads_volume_and_no_inverted_cell(geometry, element):
     volume = cell_volumes(mesh.nodes, mesh.cells) @ mesh.weight_factor
     assert volume == pytest.approx(case.geometry.path_length * 0.04 * 0.5, rel=0.015)
     assert jacobians(mesh.nodes, mesh.cells, np.linspace(0, 1, 3)).min() > 0
-    assert len(np.unique(mesh.nodes.round(9), axis=0)) == len(mesh.nodes)
+    untied = np.delete(mesh.nodes, mesh.ties.followers if mesh.ties else [], axis=0)
+    assert len(np.unique(untied.round(9), axis=0)) == len(untied)
 
 
 def test_the_imperfection_is_a_lean_over_the_scheduled_height():

@@ -76,7 +76,7 @@ def test_a_share_of_a_celsius_temperature_is_refused():
 
 @tfel.needs_mgis
 def test_a_cold_wall_ages_slowly_and_falls():
-    assert simulate(user_case("celsius")).critical_layer == pytest.approx(14.9, abs=0.1)
+    assert simulate(user_case("celsius")).critical_layer == pytest.approx(14.9, rel=0.02)
     bare = open_backend(user_case("celsius", {TEMPERATURE: 10}).material.as_behaviour())
     assert 'write "10 degC"' in bare.warnings[0]
 

@@ -8,10 +8,11 @@ import buildability
 import numpy as np
 import pytest
 from buildability import InputError, limit, plan
+from buildability.assessment.margin import heavier
 from buildability.planning.job import Bounds, Job
 from buildability.toolpath.schedule import Timing
 from support.cases import NO_AGEING, cli, cli_json, quick, simulate, write_case
-from support.planning import COARSE, on_file, planned, wall
+from support.planning import on_file, planned, wall
 from support.toolpaths import case_for, gcode
 
 
@@ -91,9 +92,10 @@ def test_a_limit_that_binds_is_named_with_its_layer(pump, limits, binds, words):
     study = planned(wall(pump=pump), **limits)
     assert re.search(rf"Limited by +At layer 1\d: the {words}", str(study))
     assert study.findings["binds"] == binds and not Path("out/print.gcode").exists()
-    enough = re.search(r"about ([\d.]+) s for each layer", str(study))[1]
+    number, unit = re.search(r"about ([\d.]+) (s|min) for each layer", str(study)).groups()
+    enough = float(number) * {"s": 1, "min": 60}[unit]
     uniform = planned(wall(pump=True), uniform=True).findings["layer_times"][0]
-    assert 0.97 < float(enough) / uniform < 1.15
+    assert 0.97 < enough / uniform < 1.15
 
 
 @pytest.mark.slow
@@ -127,7 +129,7 @@ def test_a_mix_that_does_not_age_gets_other_cures_and_no_file():
     assert labels[0] == "NO PLAN" and labels.index("Report") < labels.index("Or instead")
     found = buildability.results.study.read_study(Path("out/study.json")).findings
     assert found["layer_times"] is found["binds"] is None and not Path("out/print.gcode").exists()
-    heavy = case.with_changes({"material.density": f"{1.2 * 2070} kg/m^3"})
+    heavy = heavier(case, 0.2)
     assert found["reachable_layers"] == int(simulate(heavy).critical_layer)
     wider, split = found["cures"]
     assert simulate(heavy.with_changes({"printing.bead_width": f"{found['bead_width']} m"})).stands
@@ -231,7 +233,7 @@ def test_a_file_that_changes_meanwhile_is_not_handed_back_unchecked():
 def test_a_robots_program_comes_back_under_its_own_name():
     form = "LIN {{X {},Y 0,Z {}}}\n$ANOUT[1]=0.5\nLIN {{X {}}}\n$ANOUT[1]=0\n"
     body = "".join(form.format(300 * (k % 2), 10 * k + 10, 300 - 300 * (k % 2)) for k in range(19))
-    case = wall(changes=COARSE, text=f"DEF Wall()\n$VEL.CP=0.06\n{body}END\n", name="Wall.src")
+    case = wall(text=f"DEF Wall()\n$VEL.CP=0.06\n{body}END\n", name="Wall.src")
     study = planned(case, uniform=True)
     assert study.findings["file"] == "print/Wall.src" and "falls with the speed" in str(
         study.warnings

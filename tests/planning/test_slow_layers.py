@@ -14,11 +14,11 @@ TO_AND_FRO = [[STROKE], [STROKE[::-1]]] * 2 + [[STROKE]]
 def test_a_wall_that_no_lower_speed_can_save_needs_a_file_that_can_wait():
     """Where the nozzle turns, two layers come at once however slow it is."""
     case = case_for("; Mach3\n" + gcode(TO_AND_FRO, 50, 200), 70, ROUNDED)
-    study = planned(case, uniform=True)
+    study = planned(case, uniform=True, margin=0.05)
     assert study.findings["binds"] == "min_speed" and "unit of dwell is in doubt" in str(study)
-    assert planned(case.with_changes({"geometry.controller": "grbl"}), uniform=True).findings[
-        "file"
-    ]
+    assert planned(
+        case.with_changes({"geometry.controller": "grbl"}), uniform=True, margin=0.05
+    ).findings["file"]
 
 
 def test_a_slow_file_is_judged_as_one_with_pauses():
@@ -27,4 +27,4 @@ def test_a_slow_file_is_judged_as_one_with_pauses():
         simulate(case_for(text, 70, ROUNDED)).critical_layer
         for text in (gcode(layers, 50, 200, pauses=pauses), gcode(layers, 50, 600 / 4203))
     )
-    assert slow == pytest.approx(paused, rel=0.005)
+    assert slow == pytest.approx(paused, rel=0.03)

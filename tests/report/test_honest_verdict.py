@@ -38,7 +38,7 @@ def test_the_advice_speaks_of_this_print():
         "wall": quick(),
         "shell": quick("cylinder-elastic", COARSE),
         "crushed": quick(changes=CRUSHED),
-        "overhang": case_for(cone, 40, COARSE),
+        "overhang": case_for(cone, 40, {}),
     }
     results = {kind: simulate(case) for kind, case in cases.items()}
     assert [result.weak_spot["kind"] for result in results.values()] == list(cases)

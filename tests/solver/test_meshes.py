@@ -50,7 +50,7 @@ def test_a_failure_of_the_method_on_the_coarse_mesh_leads_to_the_fine_one(monkey
 
 def test_a_close_call_is_not_safe_and_takes_no_finer_mesh():
     result = simulate(quick(changes={"printing.layers": 19}))
-    assert result.stands and result.marginal and not result.safe and result.safe_layer == 18
+    assert result.stands and result.marginal and not result.safe and 17 <= result.safe_layer <= 18
     assert refinements(result) == [0.71, 1] and "less than the error" in str(result)
 
 

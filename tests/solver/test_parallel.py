@@ -169,5 +169,6 @@ def test_the_convergence_check_reports_the_change():
 
 def test_a_print_that_stands_only_on_the_coarser_mesh_does_not_stand():
     failing = simulate(quick())
-    verdict = compared(replace(failing, outcome="stands", critical_layer=None), failing)
+    standing = replace(failing, outcome="stands", critical_layer=None, _reaches=(31, 31))
+    verdict = compared(standing, failing)
     assert not verdict.stands and "not converged" in verdict.warnings[0]

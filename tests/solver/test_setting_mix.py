@@ -57,7 +57,11 @@ def test_a_layer_that_sets_while_it_is_printed_stands():
 
 def column(layers, material):
     printing = {"bead_width": "100 mm", "layer_height": "20 mm", "layer_time": "60 s"}
-    changes = {"geometry.length": "100 mm", "printing": printing | {"layers": layers}}
+    changes = {
+        "geometry.length": "100 mm",
+        "printing": printing | {"layers": layers},
+        "solver": None,
+    }
     return quick(changes=changes | {"material": {"density": "2100 kg/m^3"} | material})
 
 
@@ -85,7 +89,7 @@ def test_the_strain_that_a_users_law_sums_up_is_that_by_hand():
 
     law = {"law": "mfront", "source": str(LAWS / "summed-strain.mfront")}
     case = column(20, law | {"properties": {"YoungModulus": MODULUS}})
-    *_, last = steps(case.with_changes({"solver.backend": "auto"}))
+    *_, last = steps(case)
     strain, stress = (
         -dolfinx.fem.assemble_scalar(dolfinx.fem.form(field[2, 2] * ufl.dx)) / 0.1**2
         for field in (last.state["SummedStrain"], last.stress)

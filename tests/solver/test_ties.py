@@ -103,7 +103,8 @@ def test_an_opening_needs_its_lintel():
     path = INPUTS / "toolpaths" / "opening.gcode"
     sagging = simulate(case_for(path, None), out="out")
     words = str(sagging)
-    assert "has a span that sags in layer 5" in words and "x = 350 mm" in words
+    assert "has a span that sags in layer 5" in words
+    assert sagging.span["place"][0] == pytest.approx(0.35, abs=0.01)
     assert "geometry.spans" in words and "equilibrium" not in words
     assert "A span sags." in Path("out/report.html").read_text()
     assert simulate(case_for(path, None, LINTEL)).stands
@@ -138,9 +139,7 @@ def test_a_box_is_as_strong_with_its_floor_first():
         gcode([floor + side] * 3 + [side] * 27, 10, 80, pump=True),
         gcode([floor] * 3, 10, 80, pump=True) + gcode([side] * 30, 10, 80, pump=True),
     )
-    together, first = (
-        simulate(case_for(text, 30, NO_AGEING | {"mesh.refinement": 0.5})) for text in texts
-    )
+    together, first = (simulate(case_for(text, 30, NO_AGEING)) for text in texts)
     assert first.critical_height == pytest.approx(together.critical_height, rel=0.03)
 
 

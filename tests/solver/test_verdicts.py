@@ -102,7 +102,8 @@ def test_carrying_on_records_every_eigenvalue_and_ends_in_divergence():
 def test_first_yield_of_a_squat_column_is_where_its_weight_meets_the_yield_stress():
     changes = {"geometry.length": "300 mm", "printing.bead_width": "300 mm", "printing.layers": 20}
     changes |= {"material.poisson_ratio": 0, "material.initial_yield_stress": "2 kPa"}
-    result = simulate(quick("wall-von-mises", changes))
+    # The lowest integration points must be near the bed.
+    result = simulate(quick("wall-von-mises", changes | {"mesh.refinement": 2}))
     assert result.indicators["first_yield"] == pytest.approx(
         2000 / (2100 * 9.81 * 0.0095), rel=0.08
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from buildability import InputError, limit, scatter, sweep
+from buildability.assessment.margin import extra_weight
 from buildability.studies import worker
 from scipy import stats
 from support.cases import COMMAND, bundled, cli, cli_json, quick, simulate, write_case
@@ -146,9 +147,10 @@ def test_the_narrowest_bead_has_its_margin():
     found = cli_json("limit", write_case(case), "--find", "bead-width", "--margin", "30%")[
         "findings"
     ]
-    assert found["value"] == pytest.approx(0.06 * (1.3 * (25 / 22.51) ** 3) ** 0.5, rel=0.05)
+    weight = 1 + extra_weight(case, 0.3)
+    assert found["value"] == pytest.approx(0.06 * (weight * (25 / 22.51) ** 3) ** 0.5, rel=0.05)
     result = simulate(case.with_changes({"printing.bead_width": found["setting"]}))
-    assert result.stands and result.load_factor == pytest.approx(1.3, rel=0.06)
+    assert result.stands and result.load_factor == pytest.approx(weight, rel=0.06)
 
 
 def test_waiting_cannot_help_a_mix_that_does_not_age():
@@ -170,7 +172,6 @@ def test_a_cluster_gives_the_same_table(launch):
 
 
 def test_the_limit_of_a_wall_that_is_crushed_agrees_with_its_runs():
-    """Here the usual mesh stands where the fine one falls."""
     mix = {
         "law": "von-mises",
         "density": "2100 kg/m^3",
@@ -182,9 +183,7 @@ def test_the_limit_of_a_wall_that_is_crushed_agrees_with_its_runs():
     }
     sizes = {"geometry.length": "120 mm", "printing.layer_height": "15 mm", "printing.layers": 12}
     case = quick(changes=sizes | {"material": mix})
-    seconds = limit(case, between=("9 s", "20 s"), margin=0, workers=1).findings["value"]
-    for share, stands in ((1, True), (0.97, False)):
-        assert (
-            simulate(case.with_changes({"printing.layer_time": f"{share * seconds} s"})).stands
-            == stands
-        )
+    seconds = limit(case, between=("9 s", "60 s"), margin=0, workers=1).findings["value"]
+    for share, is_safe in ((1, True), (0.95, False)):
+        result = simulate(case.with_changes({"printing.layer_time": f"{share * seconds} s"}))
+        assert result.safe == is_safe

@@ -7,7 +7,6 @@ from buildability import plan
 
 from support.toolpaths import case_for, gcode
 
-COARSE = {"mesh.refinement": 0.5}
 # A mix that doubles within minutes keeps the plans short.
 QUICK = {"material.young_modulus.rate": "200 Pa/s", "material.saturated_cohesion.rate": "8 Pa/s"}
 QUICK |= {"material.initial_cohesion.rate": "4 Pa/s"}
@@ -16,7 +15,7 @@ QUICK |= {"material.initial_cohesion.rate": "4 Pa/s"}
 def wall(layers=22, pump=False, changes=None, text=None, name="path.gcode"):
     strokes = [[np.array([(0, 0), (300, 0)])[:: (-1) ** k]] for k in range(layers)]
     text = text or gcode(strokes, 10, 60, pump=pump)
-    return case_for(text, 40, QUICK | COARSE, name=name).with_changes(changes or {})
+    return case_for(text, 40, QUICK, name=name).with_changes(changes or {})
 
 
 def planned(case, **options):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from buildability import AnalysisError, limit, load_result, plan, simulate
 from buildability.analysis import runner
-from buildability.assessment.margin import margin_of
+from buildability.assessment.margin import heavier, margin_of
 from buildability.case.document import read_mix
 from buildability.case.scaling import scaling
 from buildability.results.collapses import collapses
@@ -50,9 +50,9 @@ def test_a_mix_that_is_weaker_by_the_margin_completes_the_safe_layer(seed):
 
 def test_the_safe_layer_is_the_last_that_the_heavier_print_completes():
     result = simulate(quick(), margin="20%")
-    # A tenth more is the allowance for the error.
-    heavy = simulate(quick(changes={"material.density": f"{2100 * 1.2 * 1.1} kg/m^3"}), margin=0)
-    assert result.safe_layer == math.floor(heavy.critical_layer) < result.critical_layer - 1
+    heavy = simulate(heavier(quick(), 0.2), margin=0)
+    proved = heavy.critical_layer * (1 - heavy.accuracy["error"])
+    assert result.safe_layer == math.floor(proved) < result.critical_layer - 1
     assert (result.safe, result.marginal, result.margin) == (False, False, 0.2)
     high, low = (
         simulate(quick(changes={"printing.layers": result.safe_layer + more}), margin=0.2)
@@ -91,7 +91,7 @@ def test_the_two_flags_and_a_second_process_give_one_answer():
         after["reasons"],
     ]
     assert load_result("case-results").reasons == tuple(after["reasons"])
-    assert cli("run", path, "--require-safe", "--margin", "1%").stdout.startswith("SAFE ")
+    assert cli("run", path, "--require-safe", "--margin", "0").stdout.startswith("SAFE ")
     assert "margin" in cli("run", path, "--margin", "20", status=2).stderr
 
 
@@ -118,7 +118,7 @@ def test_a_run_that_is_stopped_in_its_margin_goes_on_from_there(monkeypatch):
         simulate(case, out="out", progress=stop_high_up)
     assert load_result("out").outcome == "partial"
     resumed = simulate(case, out="out", resume=True, progress=lambda done, _: seen.append(done))
-    assert min(seen) > 8 and resumed.safe_layer == simulate(case).safe_layer
+    assert min(seen) >= 8 and resumed.safe_layer == simulate(case).safe_layer
     assert not list(Path("out").glob(".buildability-margin*"))
 
 

@@ -101,7 +101,10 @@ class Simulation:
             return Papers(*timed(Everywhere), steps), None
         # A mesh that is coarser than the case's own only serves to estimate the error.
         is_coarse = refinement < self.case.mesh.refinement
-        second = None if is_coarse else SecondPass(*timed(AlongThePath), steps or _PIECES)
+        has_nozzle = body.first(lambda: body.mesh.route is not None)
+        second = None
+        if has_nozzle and not is_coarse:
+            second = SecondPass(*timed(AlongThePath), steps or _PIECES)
         # A script's terms may change from one layer to the next.
         if steps or body.terms:
             return Pieces(*timed(LayerByLayer), steps or 1), second
@@ -154,10 +157,11 @@ class Simulation:
         result = shared_result(
             lambda: conclude(self.case, self.mesh, law.name, *found, notes), body.comm
         )
-        # Of the first pass alone, and of both.
-        least = least_load_factor(self.case)
-        reaches = [self._reach(each, least) for each in self._passes.needed]
-        result = replace(result, _reaches=(reaches[0], min(reaches)))
+        first = self._passes.first
+        sways = any(step.sways for step in first.progress.history)
+        least = least_load_factor(self.case) if sways else 1.0
+        clear = min(self._reach(each, least) for each in self._passes.needed)
+        result = replace(result, _reaches=(self._reach(first), clear))
         return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
 
     def _keep_if_weakest(self) -> None:
@@ -206,8 +210,7 @@ class Simulation:
     def _indicators(self, done: Pass) -> Indicators:
         found = crossings(done.progress.history, self.limits) | {"divergence": None}
         if done.lost:
-            # It is the first layer that fails, not the empty bed.
-            layer = done.progress.state.layer or done.scheme.shortest(0)
+            layer = done.lost_at
             found[done.lost] = min(layer, found[done.lost] or layer)
         return found | {
             "first_yield": done.progress.first_yield,

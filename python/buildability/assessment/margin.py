@@ -10,8 +10,8 @@ from buildability.case.scaling import scaling, share_of
 # With these, no validated print's safe layer is above the layer in which its weakest repeat fell.
 _USUAL = {"rounded": 0.2, "square": 0.4}
 # What courses can overestimate, against layers that follow the nozzle: as a share of the weight,
-# and of a load factor that stays near one for many layers.
-_ALLOWANCE, _CLOSE_CALL = 0.1, 0.05
+# and of the load factor of a print that sways, which can stay near one whatever the weight.
+_ALLOWANCE, _CLOSE_CALL = 0.07, 0.05
 
 
 def margin_of(case: Case, given: float | str | None = None) -> float:
@@ -24,7 +24,7 @@ def extra_weight(case: Case, margin: float) -> float:
 
 
 def least_load_factor(case: Case) -> float:
-    """Below this, the print is too near buckling for its layers to count as proved."""
+    """Below this, a print that sways is too near buckling for its layers to count as proved."""
     return 1 + _CLOSE_CALL * _coarseness(case)
 
 

@@ -34,7 +34,7 @@ _AT_A_NOTCH, _FROM_A_NOTCH = 0.5, 0.7
 # No wave is shorter than the wall is thick. The longest cell is half a storey of wall.
 _SHORTEST, _LONGEST, _LONGEST_PLAIN = 0.6, 12.0, 2.5
 # The clamped base holds the bead's sides over a third of its thickness, where yield begins.
-_AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.45
+_AT_THE_BED, _GROWTH_UPWARDS = 0.2, 0.35
 # Up to this height a crushed bead bulges, and one cell across it would be a tenth too strong.
 _BASE = 1.2
 # Higher up, a wall's bulge is about as tall as it is high above the bed.

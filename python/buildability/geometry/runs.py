@@ -137,10 +137,11 @@ def _runs_of(
 ) -> Iterator[Run]:
     while chain:
         first = chain[0]
-        base = resolution.base_layers(
-            schedule.bottoms[[i.layer for i in chain]], first.outline.thickness
-        )
-        own = chain[: base or None] if first.spans.is_empty else chain[:_YOUNG_SPAN]
+        bottoms = schedule.bottoms[[island.layer for island in chain]]
+        base = resolution.base_layers(bottoms, first.outline.thickness)
+        own = chain[: base or None]
+        if resolution.may_merge_layers and not first.spans.is_empty:
+            own = own[:_YOUNG_SPAN]
         marks, cells = _marks(own), replace(resolution, is_base=base > 0)
         key = first.area.wkb, marks.tobytes(), first.spans.wkb, cells.across
         if key not in plans:

@@ -62,7 +62,8 @@ class Checked:
                 step(strain_increment, with_tangent=False)
                 self._distrust("gives no consistent tangent")
             else:
-                if self._agrees(step, strain_increment, update):
+                # At rest, a point on its yield surface has two tangents, and either will do.
+                if not strain_increment.any() or self._agrees(step, strain_increment, update):
                     return self._watched(update)
                 self._distrust("has a tangent that does not match its stresses")
         update = step(strain_increment, with_tangent=False)

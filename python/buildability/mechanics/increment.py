@@ -173,10 +173,14 @@ class Increment:
         stress, internal = self._turned(trial.half_rotation, *trial.update[:2])
         if self.stage.felt is None:
             return stress, internal, self._tangent(trial)
+        ages, integrate = self._ages.ravel(), self.law.integrate
         with self.system.body.failing_together():
-            aged = self.law.integrate(stress, internal, 0 * stress, self._ages.ravel(), self._lag)
-        assert aged.tangent is not None
-        return aged.stress, aged.state, aged.tangent
+            aged = integrate(stress, internal, 0 * stress, ages, self._lag, with_tangent=False)
+            # At rest, the tangent would not show which points yield.
+            start = self._turned(trial.half_rotation, self._stress, self._internal)
+            tangent = integrate(*start, trial.strain, ages, self._elapsed + self._lag).tangent
+        assert tangent is not None
+        return aged.stress, aged.state, tangent
 
     def tangent_over(self, trial: Trial, times: float) -> Floats:
         """At each point, were the step to go on at the same pace for so many times as long."""

@@ -61,7 +61,8 @@ class Result:
     behaviour: str | None = None  # the file of the law, if MGIS ran it
     modes: list[dict[str, float]] | None = None  # the lowest load factors, and their layer
     _mode_shapes: Any = field(default=None, repr=False, compare=False)  # (modes, nodes, 3)
-    # The layers up to which the first pass, and both, keep clear of failure; or would, by trend.
+    # The layer that the first pass reaches, and up to which both keep clear of failure; by trend
+    # if the print stands.
     _reaches: tuple[float, float] = field(default=(0.0, 0.0), repr=False, compare=False)
     safe: bool | None = None  # it stands with the margin, and nothing is in doubt
     margin: float | None = None  # the share of extra weight with which it was also run

@@ -34,6 +34,14 @@ class Pass:
     def is_complete(self) -> bool:
         return not self.scheme.timeline.event_after(self.progress.state.moment)
 
+    @property
+    def lost_at(self) -> float:
+        """The last equilibrium. After a whole layer, it is the next that fails as it is begun."""
+        now = self.progress.state.moment
+        event = self.scheme.timeline.event_after(now)
+        is_begun = event and not event.is_wait and now.layer.is_integer()
+        return now.layer + self.scheme.shortest(0) if is_begun else now.layer
+
     def run(self, until: float = math.inf) -> Iterator[Progress]:
         """Yields each step, up to the failure or that layer."""
         steps = advance(self.progress, self.scheme, self.recorder)

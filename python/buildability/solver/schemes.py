@@ -14,7 +14,7 @@ from buildability.solver.timeline import Event, Timeline
 BRACKET = 0.025
 # An increment that finds no equilibrium is halved until it is this share of a bracket.
 _SHORTEST = 1 / 4
-# An increment of several courses goes this share of the way to the failure that the trend predicts.
+# An increment goes this share of the way to the failure that the trend predicts, at most.
 _STRIDE = 0.5
 
 
@@ -98,16 +98,15 @@ class Courses(Scheme):
         self._ends = np.union1d(tops, self._changes)
 
     def _stop(self, last: Progress) -> float:
-        now, ends = last.state.layer, self._ends
+        now = last.state.layer
+        ends = self._ends[self._ends > now]
         left = layers_to_failure(last.history, self._limits) if last.history else math.inf
         index = int(np.searchsorted(self._changes, now, "right"))
         # A trend holds only among layers that are alike, and the better, the more there have been.
         before, after = self._changes[index - 1 : index + 1]
-        far = min(now + min(_STRIDE * left, now - before) / self._refinement, after)
-        end = max(ends[ends > now][0], ends[ends <= far][-1])
-        # To just before the predicted failure, and then across it.
-        near = now + max(left - self.bracket(now) / 2, self.bracket(now))
-        return float(min(end, near))
+        alike = max(ends[0], min(now + (now - before) / self._refinement, after))
+        end = min(alike, now + max(_STRIDE * left, self.bracket(now)))
+        return float(end if end < ends[0] else ends[ends <= end][-1])
 
 
 class Pieces(Scheme):
