@@ -87,6 +87,14 @@ class Check:
 
         return Stability(self.stable, eigenvalue, load_factor, material_eigenvalue, mode)
 
+    def load_factor_alone(self, progress: float, guess: Floats | None) -> Stability:
+        """Of a stable state, roughly, and at half the cost."""
+        search, factor = self._search, self.factor
+        assert factor
+        search.begin(ROUGH, guess)
+        load_factor = 1 + search.reserve(factor)
+        return Stability(True, load_factor=load_factor, mode=self._shape(search.vector, progress))
+
     def modes(self, progress: float, count: int) -> list[tuple[float, Floats]]:
         """The lowest load factors of a stable state, each with its mode. There may be fewer."""
         search, factor = self._search, self.factor

@@ -32,15 +32,17 @@ class Recorder:
         model, state = self.model, solution.state
         check, is_deposit = model.check(state), state.layer > last.state.layer
         # The pivots always decide. Only after a deposit do the eigenvalues mean much.
-        is_measured = is_deposit and (state.layer.is_integer() or not model.is_papers)
+        is_whole = is_deposit and state.layer.is_integer()
         stability, history = Stability(check.stable), last.history
-        if is_measured or self.records_eigenvalues or not check.stable:
+        if is_whole or self.records_eigenvalues or not check.stable:
             stability = self._stability(check, state, last.mode)
+        elif is_deposit and not model.is_papers:
+            stability = check.load_factor_alone(state.layer, last.mode)
         step = _with(self._measured(last, state), stability)
-        if is_deposit and not model.is_papers:
+        if not model.is_papers and (is_whole or (is_deposit and self.limits.fails(step))):
             step = replace(step, strength_reserve=self._reserve(state))
         if check.stable:
-            if self.measures_sway and is_deposit and state.layer.is_integer():
+            if self.measures_sway and is_whole:
                 step = replace(step, sway=model.sway(state, check))
             growth = model.creep_growth(solution) + (history[-1].growth if history else 0)
             step = replace(step, growth=growth)
