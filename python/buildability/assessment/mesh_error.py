@@ -65,7 +65,7 @@ def accuracy_of(meshes: Sequence[OnMesh]) -> dict[str, Any]:
 
 def _words(meshes: Sequence[OnMesh], error: float) -> str:
     if not error and meshes[-1].outcome == "stands":
-        return "It is far from failure on two meshes."
+        return "Two meshes agree that it stands."
     if agree(meshes):
         return f"Mesh error: about {percent(max(error, 0.01))}."
     found = (

@@ -24,7 +24,7 @@ class Scheme:
     tolerance = 1e-4  # the share of the weight that an equilibrium may leave unbalanced
 
     def __init__(self, timeline: Timeline, refinement: float, limits: Limits) -> None:
-        self.timeline, self._refinement, self._limits = timeline, refinement, limits
+        self.timeline, self._limits = timeline, limits
         self._bracket = BRACKET / max(refinement, 1)
 
     def goal(self, last: Progress, event: Event) -> Moment:
@@ -95,6 +95,8 @@ class Courses(Scheme):
         body, mesh = timeline.body, timeline.body.mesh
         self._changes = body.first(lambda: _changes(mesh))
         tops = body.first(lambda: mesh.first_layer + mesh.layer_count)
+        # More fresh layers than these, all at once, could buckle where the real ones have set.
+        self._tallest = body.first(lambda: int(mesh.layer_count.max()))
         self._ends = np.union1d(tops, self._changes)
 
     def _stop(self, last: Progress) -> float:
@@ -104,7 +106,7 @@ class Courses(Scheme):
         index = int(np.searchsorted(self._changes, now, "right"))
         # A trend holds only among layers that are alike, and the better, the more there have been.
         before, after = self._changes[index - 1 : index + 1]
-        alike = max(ends[0], min(now + (now - before) / self._refinement, after))
+        alike = max(ends[0], min(now + min(now - before, self._tallest), after))
         end = min(alike, now + max(_STRIDE * left, self.bracket(now)))
         return float(end if end < ends[0] else ends[ends <= end][-1])
 
