@@ -139,6 +139,8 @@ def _runs_of(
         first = chain[0]
         bottoms = schedule.bottoms[[island.layer for island in chain]]
         base = resolution.base_layers(bottoms, first.outline.thickness)
+        # Two beads side by side have a cell each, all the way up.
+        base = len(chain) if first.outline.thickness > 1.5 * first.width else base
         own = chain[: base or None]
         if resolution.may_merge_layers and not first.spans.is_empty:
             own = own[:_YOUNG_SPAN]
