@@ -39,6 +39,11 @@ def _mix(rng, time):
     gains, law = np.array([1, 2, rng.uniform(5, 12)]), rng.integers(3)
     strength = 10 ** rng.uniform(0.2, 0.7) * gains
     stiffness = strength[0] * 10 ** rng.uniform(1.1, 1.9) * gains
+    return mix_of(rng, law, ages, stiffness, strength)
+
+
+def mix_of(rng, law, ages, stiffness, strength):
+    """Elastic, von Mises or Mohr-Coulomb, for a `law` of 0 to 2. In minutes and kPa."""
     text = f'law = "{["elastic", "von-mises", "mohr-coulomb"][law]}"\ndensity = "2100 kg/m^3"\n'
     text += f"poisson_ratio = 0.3\nyoung_modulus = {curve(ages, stiffness, 'kPa')}\n"
     if law:

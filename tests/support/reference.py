@@ -16,7 +16,8 @@ from buildability.case.scaling import scaling
 from buildability.geometry.build import build_mesh
 from buildability.linalg.fenics import MPI
 
-from support.falls import Bead, case_of, curve, ring
+from support.falls import Bead, case_of, ring
+from support.random_timings import mix_of
 
 RECORD = Path(__file__).parents[1] / "data" / "path-reference.json"
 LAYERS, MARGIN = 22, 0.2
@@ -69,14 +70,7 @@ def _mix(rng, time, width, is_quick):
     ages, law = np.array([0, 1, 4]) * time * doubling / 60, rng.choice(3, p=[0.2, 0.3, 0.5])
     strength = layer * fresh * np.array([1, 2, gains])
     stiffness = strength * 10 ** rng.uniform(1.1, 1.9 if law else 1.4)
-    text = f'law = "{["elastic", "von-mises", "mohr-coulomb"][law]}"\ndensity = "2100 kg/m^3"\n'
-    text += f"poisson_ratio = 0.3\nyoung_modulus = {curve(ages, stiffness, 'kPa')}\n"
-    if law:
-        key, strength = ("yield_stress", strength) if law == 1 else ("cohesion", strength / 2.9)
-        text += f"initial_{key} = {curve(ages, rng.uniform(0.3, 0.9) * strength, 'kPa')}\n"
-        text += f"saturated_{key} = {curve(ages, strength, 'kPa')}\n"
-        text += f"hardening_rate = {10 ** rng.uniform(0.8, 2):.3g}\n"
-    return text + 'friction_angle = "20 deg"\n' * bool(law == 2)
+    return mix_of(rng, law, ages, stiffness, strength)
 
 
 def along_the_path(case, weight=1.0):

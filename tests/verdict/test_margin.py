@@ -51,7 +51,7 @@ def test_a_mix_that_is_weaker_by_the_margin_completes_the_safe_layer(seed):
 def test_the_safe_layer_is_the_last_that_the_heavier_print_completes():
     result = simulate(quick(), margin="20%")
     heavy = simulate(heavier(quick(), 0.2), margin=0)
-    proved = heavy.critical_layer * (1 - heavy.accuracy["error"])
+    proved = (heavy.critical_layer - 0.5) * (1 - heavy.accuracy["error"])
     assert result.safe_layer == math.floor(proved) < result.critical_layer - 1
     assert (result.safe, result.marginal, result.margin) == (False, False, 0.2)
     high, low = (

@@ -12,7 +12,7 @@ from buildability.analysis.cautions import on_terms
 from buildability.analysis.conclusion import conclude
 from buildability.analysis.imperfection import with_imperfection
 from buildability.assessment.ladder import Ladder
-from buildability.assessment.margin import least_load_factor
+from buildability.assessment.margin import doubtful_layers, least_load_factor
 from buildability.case.load import Case, printed_mix
 from buildability.errors import InputError
 from buildability.geometry.build import Mesher
@@ -71,12 +71,14 @@ class Simulation:
             body.use_ufl(terms)
         first, second = self._schemes(body, law, refinement or case.mesh.refinement)
         self.model = Model(body, law, mix.density, is_papers=isinstance(first, Papers))
+        # A layer that rides always lands, and those of a user's mesh need not be beads.
+        may_miss = not self.model.is_papers and case.geometry.shape != "mesh"
         recorder = Recorder(
             self.model,
             self.limits,
             mix.mobilisation,
             Balance(mesh) if mesh and not case.geometry.anchored else None,
-            Landing(mesh) if mesh and not self.model.is_papers else None,
+            Landing(mesh) if mesh and may_miss else None,
             settings.record_eigenvalues,
             measures_sway=second is not None,
         )
@@ -161,7 +163,7 @@ class Simulation:
         sways = any(step.sways for step in first.progress.history)
         least = least_load_factor(self.case) if sways else 1.0
         clear = min(self._reach(each, least) for each in self._passes.needed)
-        result = replace(result, _reaches=(self._reach(first), clear))
+        result = replace(result, _reaches=(self._reach(first), clear - doubtful_layers(self.case)))
         return self._with_modes(result) if self._weakest and result.outcome != "partial" else result
 
     def _keep_if_weakest(self) -> None:

@@ -45,13 +45,13 @@ class Ladder:
 
     def start(self) -> None:
         """Raises InputError for a print that cannot be meshed, before any work is spent."""
-        self._mesh(self._needed)
+        self._make(self._needed)
 
     def resume(self, mesh: PrintMesh, stored: dict[str, Any] | None) -> None:
         """Goes on with this mesh, from what `stored` gave."""
         refinement = stored["refinement"] if stored else self._needed
         self.found = [OnMesh(**each) for each in stored["rungs"]] if stored else []
-        # Its result is the one that there will be, so it must be the needed one or a finer.
+        # Earlier results are gone, so a finer mesh than the case's own must now give one.
         self._needed = max(self._needed, refinement)
         finer = [each for each in self._to_come if each > refinement]
         self._to_come, self._meshes = [refinement, *finer], {refinement: mesh}
@@ -77,18 +77,22 @@ class Ladder:
         return shared_result(self._result, comm)
 
     def _next(self) -> float | None:
-        while self._to_come and not (self.best and agree(self.found)):
-            if self._to_come[0] == self._needed:
-                return self._mesh(self._needed)
-            with suppress(InputError):
-                return self._mesh(self._to_come[0])
+        """The refinement of the next mesh that can be made, unless the answer is in."""
+        while self._to_come and not self._is_settled:
+            refinement = self._to_come[0]
+            with nullcontext() if refinement == self._needed else suppress(InputError):
+                self._make(refinement)
+                return refinement
             del self._to_come[0]
         return None
 
-    def _mesh(self, refinement: float) -> float:
+    @property
+    def _is_settled(self) -> bool:
+        return self._needed not in self._to_come and agree(self.found)
+
+    def _make(self, refinement: float) -> None:
         if refinement not in self._meshes:
             self._meshes[refinement] = self._mesher(refinement)
-        return refinement
 
     def _record(self, result: Result | None) -> None:
         refinement = self._to_come.pop(0)

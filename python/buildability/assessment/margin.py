@@ -9,9 +9,12 @@ from buildability.case.scaling import scaling, share_of
 
 # With these, no validated print's safe layer is above the layer in which its weakest repeat fell.
 _USUAL = {"rounded": 0.2, "square": 0.4}
-# What courses can overestimate, against layers that follow the nozzle: as a share of the weight,
-# and of the load factor of a print that sways, which can stay near one whatever the weight.
-_ALLOWANCE, _CLOSE_CALL = 0.07, 0.05
+# Allowances for what courses can overestimate, against layers that follow the nozzle.
+_OF_THE_WEIGHT = 0.05
+# Many prints fail as the nozzle starts a layer, and a small error puts that off to the next one.
+_OF_A_LAYER = 0.5
+# In a print that sways, the load factor can stay near one whatever the weight.
+_OF_THE_LOAD_FACTOR = 0.05
 
 
 def margin_of(case: Case, given: float | str | None = None) -> float:
@@ -20,12 +23,17 @@ def margin_of(case: Case, given: float | str | None = None) -> float:
 
 def extra_weight(case: Case, margin: float) -> float:
     """The share of extra weight that proves this margin, with the allowance for the error."""
-    return (1 + margin) * (1 + _ALLOWANCE * _coarseness(case)) - 1
+    return (1 + margin) * (1 + _OF_THE_WEIGHT * _coarseness(case)) - 1
 
 
 def least_load_factor(case: Case) -> float:
     """Below this, a print that sways is too near buckling for its layers to count as proved."""
-    return 1 + _CLOSE_CALL * _coarseness(case)
+    return 1 + _OF_THE_LOAD_FACTOR * _coarseness(case)
+
+
+def doubtful_layers(case: Case) -> float:
+    """So many layers before a failure do not count as proved."""
+    return _OF_A_LAYER * _coarseness(case)
 
 
 def _coarseness(case: Case) -> float:

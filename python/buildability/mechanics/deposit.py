@@ -108,12 +108,10 @@ class AtTheNozzle(Riding):
         if self._end - self._start > 1:
             # A node on a layer's top is born with the points in that layer's middle.
             shares *= felt_shares(columns.levels(self._heights) - 0.5, *span)
-            field = field - np.outer(columns.unfelt_rise(field[:, 2], self._heights, *span), _UP)
+            rise = field[:, 2] - columns.unfelt_rise(field[:, 2], self._heights, *span)
+            field = np.column_stack([field[:, :2], rise])
         field = field * np.column_stack([shares, shares, np.ones(len(shares))])
         moved = super().moved(field)
         # What is still to be laid sinks with the top. Only a tied face follows it sideways.
         moved[(shares == 0) & ~self._body.activation.is_tied, :2] = 0
         return moved
-
-
-_UP = np.array([0.0, 0.0, 1.0])

@@ -23,6 +23,7 @@ _INDICATORS = {
     "detector": "Detector: the smallest eigenvalue is zero",
     "predictor": "Predictor: the load factor is one",
     "deformation_limit": "Deformation limit",
+    "missed_bead": "A bead misses the one below",
     "creep_buckling": "Buckling by creep",
     "overturning": "Overturning",
     "divergence": "Divergence of the solver",
@@ -131,6 +132,8 @@ def _failure(result: Result) -> dict[str, object]:
 def _criterion(result: Result) -> str:
     if result.indicators.get("creep_buckling") is not None and result.outcome == "unstable":
         return "Buckling by creep: a small lean has grown twentyfold."
+    if result.critical_layer == result.indicators.get("missed_bead"):
+        return "A bead lands with less than a quarter of its width on the one below."
     return _CRITERIA[result.outcome]
 
 

@@ -74,9 +74,8 @@ class Scheme:
 
     def _wait(self, last: Progress) -> float:
         """As long as a bead takes to land, and then twice as long each time."""
-        *earlier, step = last.history or [None]
-        if step and earlier and earlier[-1] and earlier[-1].layer == step.layer:
-            return 2 * (step.time - earlier[-1].time)
+        if len(last.history) > 1 and last.history[-2].layer == last.state.layer:
+            return 2 * (last.state.moment.time - last.history[-2].time)
         return float(self.timeline.landings[max(math.ceil(last.state.layer) - 1, 0)])
 
     def _ending(self, now: float, end: float) -> Moment:
