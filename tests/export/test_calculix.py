@@ -19,7 +19,6 @@ from support.laws import SOFT, bricks
 from support.toolpaths import hook
 
 pytestmark = pytest.mark.calculix
-CONE = {"mesh.divisions": [16, 1, 1], "printing.layers": 27}
 
 
 def calculix(job, heading):
@@ -127,7 +126,9 @@ def test_calculix_finds_the_collapse_itself(name):
 @pytest.mark.timeout(3600)
 def test_calculix_agrees_on_a_cone_whose_beads_lie_at_their_planned_place():
     case = bundled("validation/cone")
-    (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case.with_changes(CONE)))
+    (theirs,) = re.findall(
+        r"^Collapse at layer ([\d.]+)", read(case.with_changes({"printing.layers": 25}))
+    )
     ours = simulate(case).critical_layer
     print(f"layer {theirs} against {ours:.2f}")
     assert float(theirs) == pytest.approx(ours, rel=0.1)

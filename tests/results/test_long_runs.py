@@ -89,3 +89,15 @@ def test_no_step_waits_for_the_garbage_collector_to_free_its_arrays():
         assert sum(isinstance(each, Increment) for each in gc.get_objects()) < 3
     finally:
         gc.enable()
+
+
+def test_an_early_answer_is_shown_once_when_the_run_turns_out_long(monkeypatch, capsys):
+    clock = iter([0, 1, 1.5, 3])
+    monkeypatch.setattr(time, "monotonic", lambda: next(clock, 4))
+    provisional = common.Provisional()
+    provisional.keep("It stands.")
+    provisional.show_if_due()
+    assert not capsys.readouterr().err
+    provisional.show_if_due()
+    provisional.show_if_due()
+    assert capsys.readouterr().err == "provisional: It stands.\n"

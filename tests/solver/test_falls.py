@@ -156,7 +156,7 @@ def test_a_bead_must_land_with_a_quarter_of_its_width_on_the_last(step, stands):
     result = simulate(case_of(moves, 40, STIFF, {"printing.bead_shape": "square"}))
     assert result.stands == stands
     assert max(each.miss for each in result.history) == pytest.approx(step, abs=0.02)
-    assert stands or "misses the one below it in layer 2 of 4" in str(result)
+    assert stands or "misses the one below, in layer 2 of 4" in str(result)
 
 
 def test_a_bead_is_laid_on_its_path_while_the_papers_rides_on_the_last():

@@ -10,6 +10,8 @@ from buildability.analysis.simulation import Simulation
 from buildability.assessment.mesh_error import OnMesh, accuracy_of
 from buildability.geometry.build import build_mesh
 from support.cases import NO_AGEING, quick, simulate
+from support.falls import Bead, case_of, line, plastic
+from support.reference import along_the_path
 
 from benchmarks.prints import SITE, TIED_HOUSE, Print, box
 
@@ -106,3 +108,14 @@ def test_an_island_with_junctions_has_one_cell_across_its_beads_above_the_base()
     mesh = build_mesh(load_case(TIED_HOUSE._replace(layers=8).write(Path(), "house")))
     base, top = ((mesh.first_layer == each(mesh.first_layer)).sum() for each in (min, max))
     assert top < 0.5 * base
+
+
+def test_a_span_that_falls_as_it_lands_is_not_safe():
+    """Laid at once, with both ends clamped, it would hold even with the margin."""
+    piers, whole = [line(100), [(220, 0), (320, 0)]], [line(320)]
+    moves = [
+        Bead(path, 10 * k + 10, 10, 5) for k in range(6) for path in (piers if k < 3 else whole)
+    ]
+    case = case_of(moves, 30, plastic([0, 60], [0.8, 0.8], [6, 6]))
+    path, result = along_the_path(case), simulate(case)
+    assert 3 < path < 4 and 3 < result.critical_layer < 4 and result.span["fails"]

@@ -30,7 +30,7 @@ from buildability.solver.frames import with_frame
 from buildability.solver.history import Limits, Progress, reach_of
 from buildability.solver.passes import Pass, Passes
 from buildability.solver.recorder import Recorder
-from buildability.solver.schemes import Courses, Papers, Pieces, Scheme, SecondPass
+from buildability.solver.schemes import BehindTheNozzle, Courses, Papers, Pieces, Scheme
 from buildability.solver.sharing import gathered, split
 from buildability.solver.timeline import AlongThePath, Everywhere, LayerByLayer, Timeline
 from buildability.verdict.indicators import (
@@ -101,16 +101,16 @@ class Simulation:
         # Creep has its own pace, which the paper's steps do not follow.
         if steps and not law.creeps:
             return Papers(*timed(Everywhere), steps), None
-        # A mesh that is coarser than the case's own only serves to estimate the error.
-        is_coarse = refinement < self.case.mesh.refinement
-        has_nozzle = body.first(lambda: body.mesh.route is not None)
-        second = None
-        if has_nozzle and not is_coarse:
-            second = SecondPass(*timed(AlongThePath), steps or _PIECES)
+        first: Scheme = Courses(*timed(LayerByLayer))
         # A script's terms may change from one layer to the next.
         if steps or body.terms:
-            return Pieces(*timed(LayerByLayer), steps or 1), second
-        return Courses(*timed(LayerByLayer)), second
+            first = Pieces(*timed(LayerByLayer), steps or 1)
+        second = None
+        if body.first(lambda: body.mesh.route is not None):
+            second = BehindTheNozzle(*timed(AlongThePath), steps or _PIECES)
+            first.leave_spans_to(second)
+        # A mesh that is coarser than the case's own only serves to estimate the error.
+        return first, None if refinement < self.case.mesh.refinement else second
 
     def run(self, forwards: bool = False) -> Iterator[Progress]:
         """Yields each step. Raises AnalysisError where the method itself fails.

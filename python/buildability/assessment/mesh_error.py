@@ -65,7 +65,7 @@ def accuracy_of(meshes: Sequence[OnMesh]) -> dict[str, Any]:
 
 def _words(meshes: Sequence[OnMesh], error: float) -> str:
     if not error and meshes[-1].outcome == "stands":
-        return "Two meshes agree that it stands."
+        return "Two meshes give the same answer at its true weight."
     if agree(meshes):
         return f"Mesh error: about {percent(max(error, 0.01))}."
     found = (

@@ -153,16 +153,21 @@ def _wrapped(text: str, indent: int) -> str:
     return "\n".join(map(wrapper.fill, text.splitlines()))
 
 
-def provisional_notice() -> Callable[[str], None]:
-    """Shows an early answer, unless the run is so short that the verdict is about to follow."""
-    due = time.monotonic() + _SECONDS_OF_A_SHORT_RUN
+class Provisional:
+    """Shows an early answer, once the run has turned out not to be short."""
 
-    def show(words: str) -> None:
-        if time.monotonic() >= due and not slicer.exported_file():
+    def __init__(self) -> None:
+        self._due, self._words = time.monotonic() + _SECONDS_OF_A_SHORT_RUN, ""
+
+    def keep(self, words: str) -> None:
+        self._words = words
+        self.show_if_due()
+
+    def show_if_due(self) -> None:
+        if self._words and time.monotonic() >= self._due and not slicer.exported_file():
             with suppress(OSError):
-                print(f"provisional: {words}", file=sys.stderr, flush=True)
-
-    return show
+                print(f"provisional: {self._words}", file=sys.stderr, flush=True)
+            self._words = ""
 
 
 class _Lines:

@@ -11,11 +11,11 @@ from buildability.cli.common import (
     Margin,
     Mix,
     Out,
+    Provisional,
     Settings,
     answer,
     output_folder,
     progress_bar,
-    provisional_notice,
     read_case,
     read_changes,
 )
@@ -52,7 +52,13 @@ def run(
 
     folder = output_folder(out, path, "results")
     stopped = f"Interrupted, with no verdict. What was done is in {folder}; --resume continues it."
-    with progress_bar("layers", stopped) as progress:
+    provisional = Provisional()
+    with progress_bar("layers", stopped) as show_progress:
+
+        def progress(done: float, total: int) -> None:
+            provisional.show_if_due()
+            show_progress(done, total)
+
         result = simulate(
             case,
             out=folder,
@@ -60,7 +66,7 @@ def run(
             check_convergence=check_convergence,
             progress=progress,
             margin=margin,
-            on_provisional=provisional_notice(),
+            on_provisional=provisional.keep,
         )
     answer(as_json, summary := result.summary(), result, folder, summary)
     if (require_standing and not result.stands) or (require_safe and not result.safe):

@@ -92,7 +92,7 @@ def _failure(result: "Result") -> str:
         verb = "has a span that sags"
         when = failing_layer(max(result.critical_layer, result.span["layer"] - 0.5), result.layers)
     elif result.critical_layer == result.indicators.get("missed_bead"):
-        verb = "has a bead that misses the one below it"
+        verb = "fails, as a bead misses the one below,"
     elif result._has_sunk:
         verb = "sinks too far below the nozzle"
     elif result.outcome == "unstable" and result.indicators.get("creep_buckling") is not None:

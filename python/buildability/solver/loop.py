@@ -15,8 +15,11 @@ from buildability.solver.schemes import Scheme
 
 def advance(last: Progress, scheme: Scheme, recorder: Recorder) -> Iterator[Progress]:
     """Yields each accepted increment. Raises NoEquilibrium when even the shortest finds none."""
-    while event := scheme.timeline.event_after(last.state.moment):
-        last = _accepted(last, scheme.goal(last, event), scheme, recorder)
+    while True:
+        now = scheme.after(last.state.moment)
+        if not (event := now.timeline.event_after(last.state.moment)):
+            return
+        last = _accepted(last, now.goal(last, event), now, recorder)
         yield last
 
 

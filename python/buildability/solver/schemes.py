@@ -26,6 +26,18 @@ class Scheme:
     def __init__(self, timeline: Timeline, refinement: float, limits: Limits) -> None:
         self.timeline, self._limits = timeline, limits
         self._bracket = BRACKET / max(refinement, 1)
+        self._others: dict[int, Scheme] = {}  # by the layers, from zero, that are left to them
+
+    def leave_spans_to(self, behind_the_nozzle: "Scheme") -> None:
+        """Laid at once, a span would be held at its far end before the bead has got there."""
+        body = self.timeline.body
+        self._others = dict.fromkeys(
+            body.first(lambda: _layers_with_spans(body.mesh)), behind_the_nozzle
+        )
+
+    def after(self, moment: Moment) -> "Scheme":
+        """The one that takes the next increment."""
+        return self._others.get(math.floor(moment.layer), self)
 
     def goal(self, last: Progress, event: Event) -> Moment:
         """The end of the next increment, unless that has to be halved."""
@@ -123,7 +135,7 @@ class Pieces(Scheme):
         return float(breaks[breaks > now + 1e-9].min(initial=regular))
 
 
-class SecondPass(Pieces):
+class BehindTheNozzle(Pieces):
     """What one of its many increments leaves unbalanced, the next takes up."""
 
     tolerance = 1e-3
@@ -143,6 +155,13 @@ class Papers(Pieces):
 
     def shortest(self, layer: float) -> float:
         return self.bracket(layer) / 32
+
+
+def _layers_with_spans(mesh: PrintMesh) -> list[int]:
+    if not mesh.ties:
+        return []
+    could_fall = mesh.ties.followers[mesh.ties.spanning(mesh.nodes, mesh.bead_width)]
+    return np.unique(mesh.births[could_fall]).tolist()
 
 
 def _changes(mesh: PrintMesh) -> Floats:
