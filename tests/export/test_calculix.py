@@ -117,9 +117,12 @@ def read(case):
 def test_calculix_finds_the_collapse_itself(name):
     case = hook(20) if name == "toolpath" else quick(name, THIN)
     (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case))
-    ours = simulate(case).critical_layer
-    print(f"layer {theirs} against {ours:.2f}")
-    assert float(theirs) == pytest.approx(ours, rel=0.1)
+    result = simulate(case)
+    # The deck lays whole layers, as our first pass does. One side loaded first is weaker.
+    by_courses, _ = result._reaches
+    print(f"layer {theirs} against {by_courses:.2f}, and {result.critical_layer:.2f} on the path")
+    assert float(theirs) == pytest.approx(by_courses, rel=0.1)
+    assert result.critical_layer <= float(theirs)
 
 
 @pytest.mark.slow
