@@ -50,8 +50,9 @@ struct Increment {
 double toMandel(int component) { return component < 3 ? 1 : buildability::sqrt2; }
 
 // CalculiX 2.20 starts each step that adds elements as if nothing held the weight, which can throw
-// a sound print over. So there, one more state variable may name the step in which a point is
-// born. Until then it only follows its neighbours, with this share of its stiffness.
+// a sound print over. So there, the first state variable of a point with no age may be minus the
+// step in which it is born: CalculiX reads only the first six from a deck. Until that step the
+// point only follows its neighbours, with this share of its stiffness.
 constexpr double unbornStiffness = 1e-4;
 
 void followUnborn(const Increment &increment, const buildability::Moduli<double> &elastic) {
@@ -95,19 +96,19 @@ template <class Law> bool advance(const Increment &increment, const char *const 
   if (!unloaded.integrate(false))
     stop("a constant is out of bounds or out of order, with an NPROPS of",
          Law::propertyCount + (names != nullptr));
-  const bool isStaged = increment.isCalculix && increment.stateCount > Law::stateCount &&
-                        increment.state[Law::stateCount] > 0;
-  if (isStaged && increment.state[Law::stateCount] > increment.step) {
+  const bool isAgeless = increment.isCalculix && increment.state[Law::stateCount - 1] <= 0;
+  const bool isStaged = isAgeless && increment.state[0] <= -1;
+  if (isStaged && -increment.state[0] > increment.step) {
     followUnborn(increment, unloaded.moduli());
     return true;
   }
 
-  HostStep<Law> step(increment.properties, names, increment.state, increment.time);
+  HostStep<Law> step(increment.properties, names, isStaged ? fresh : increment.state,
+                     increment.time);
   step.turnState(increment.rotation);
   Point<double> &point = step.point;
   // CalculiX 2.20 takes the strain at which an element is added off its first increment as well.
-  const bool isNewborn =
-      increment.isCalculix && increment.state[Law::stateCount - 1] == 0 && !isStaged;
+  const bool isNewborn = isAgeless && !isStaged;
   for (int i = 0; i < increment.size; ++i) {
     const double strain = increment.strain[i] + (isNewborn ? increment.startStrain[i] : 0);
     point.strainIncrement[i] = strain / toMandel(i);

@@ -103,7 +103,9 @@ def test_the_exported_wall_settles_and_bulges_as_ours(element, monkeypatch):
 def read(case):
     export_case(case, "calculix", Path())
     environment = os.environ | {"LD_LIBRARY_PATH": "."}
-    subprocess.run([os.environ["BUILDABILITY_CCX"], "model"], env=environment, capture_output=True)
+    command = [os.environ["BUILDABILITY_CCX"], "model"]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "WARNING reading" not in run.stdout, "CalculiX skipped part of the deck"
     return subprocess.check_output([sys.executable, "-I", "-S", "collapse.py"], text=True)
 
 
@@ -117,12 +119,9 @@ def read(case):
 def test_calculix_finds_the_collapse_itself(name):
     case = hook(20) if name == "toolpath" else quick(name, THIN)
     (theirs,) = re.findall(r"^Collapse at layer ([\d.]+)", read(case))
-    result = simulate(case)
-    # The deck lays whole layers, as our first pass does. One side loaded first is weaker.
-    by_courses, _ = result._reaches
-    print(f"layer {theirs} against {by_courses:.2f}, and {result.critical_layer:.2f} on the path")
-    assert float(theirs) == pytest.approx(by_courses, rel=0.1)
-    assert result.critical_layer <= float(theirs)
+    ours = simulate(case).critical_layer
+    print(f"layer {theirs} against {ours:.2f}")
+    assert float(theirs) == pytest.approx(ours, rel=0.1)
 
 
 @pytest.mark.slow
@@ -132,9 +131,12 @@ def test_calculix_agrees_on_a_cone_whose_beads_lie_at_their_planned_place():
     (theirs,) = re.findall(
         r"^Collapse at layer ([\d.]+)", read(case.with_changes({"printing.layers": 25}))
     )
-    ours = simulate(case).critical_layer
-    print(f"layer {theirs} against {ours:.2f}")
-    assert float(theirs) == pytest.approx(ours, rel=0.1)
+    result = simulate(case)
+    # The deck lays whole layers, as our first pass does. One side loaded first is weaker.
+    by_courses, _ = result._reaches
+    print(f"layer {theirs} against {by_courses:.2f}, and {result.critical_layer:.2f} on the path")
+    assert float(theirs) == pytest.approx(by_courses, rel=0.1)
+    assert result.critical_layer <= float(theirs)
 
 
 def test_a_print_with_a_wide_margin_shows_no_collapse():

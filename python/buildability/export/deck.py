@@ -35,8 +35,6 @@ def how_to_read(host: str, limit: float) -> str:
 def material_block(constants: Constants, host: str) -> str:
     unsymmetric = ", UNSYMM" if host == "abaqus" and not constants.symmetric else ""
     values, state = constants.for_our_libraries, constants.state
-    if host == "calculix":
-        state += ("the step in which it is born, or zero",)
     lines = [
         f"** {constants.behaviour}. {constants.units}",
         *(f"** Constant {index}: {name}" for index, name in enumerate(values, 1)),
@@ -165,14 +163,17 @@ def _equations(mesh: PrintMesh) -> Iterator[str]:
 
 
 def _births(mesh: PrintMesh, staged: list[Stage], state_size: int) -> Iterator[str]:
-    """The UMAT keeps a layer limp until its step."""
-    yield "*INITIAL CONDITIONS, TYPE=SOLUTION"
+    """The UMAT keeps a layer limp until its step.
+
+    CalculiX 2.20 drops the rest of a card at a seventh value. So each point has a card of one line.
+    """
     step, points = 1, 8 if mesh.cells.shape[1] == 8 else 27
     for stage in staged:
-        state = [0] * state_size + [step]
+        state = [-step] + [0] * (state_size - 1)
         for cell in np.flatnonzero(mesh.first_layer == stage.layer).tolist():
             for point in range(points):
-                yield from _rows([cell + 1, point + 1, *state])
+                yield "*INITIAL CONDITIONS, TYPE=SOLUTION"
+                yield _rows([cell + 1, point + 1, *state])[0]
         step += 1 + (stage.pause > 0)
 
 
