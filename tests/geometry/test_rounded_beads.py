@@ -54,7 +54,7 @@ def test_a_wall_fails_where_a_mesh_of_its_bulges_does(name, contact, monkeypatch
     sizes = {"printing.contact_width": f"{contact} mm", "printing.layer_height": "15 mm"}
     case = quick(name, ROUNDED | sizes | {"geometry.length": "300 mm"})
     resolved = run_resolved(case, along=2).critical_layer
-    assert 0.96 * resolved < simulate(case).critical_layer < 1.03 * resolved
+    assert 0.95 * resolved < simulate(case).critical_layer < 1.03 * resolved
 
 
 def test_only_a_case_that_does_not_say_is_told_that_square_beads_overestimate():

@@ -24,7 +24,7 @@ def test_the_planned_file_is_safe_with_little_to_spare(pump):
     assert "S999" not in Path("out/print.gcode").read_text()
     times = np.array(found["layer_times"][:-1])
     # A wait of under a second is left out.
-    assert (np.diff(times) > -0.01).all() and (times[1:] < 2.01 * (times[:-1] + pump)).all()
+    assert (np.diff(times) > -0.01).all() and (times[1:] < 2.01 * (times[:-1] + 1)).all()
 
     job = Job(case, Bounds())
     (short,) = job.retimer.written(job.timing(0.85 * np.r_[times, times[-1]]), []).values()

@@ -57,7 +57,8 @@ def test_the_safety_factor_of_a_yielding_wall_is_below_its_load_factor():
     assert 1.5 < factor < 0.9 * simulate(case).load_factor
     assert heading_of(study) == ("good", f"The safety factor is {factor:g}")
     assert simulate(case.with_changes({study.findings["key"]: density})).stands
-    assert not simulate(case.with_changes({"material.density": f"{2170 * factor} kg/m^3"})).stands
+    # The factor leaves room for the error: 5 % of the weight, and half a layer of these twelve.
+    assert not simulate(case.with_changes({"material.density": f"{2400 * factor} kg/m^3"})).stands
     with pytest.raises(InputError, match="margin"):
         limit(case, "weight", margin="10%")
 

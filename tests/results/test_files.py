@@ -47,7 +47,8 @@ def test_a_result_reads_back_whole_and_its_inputs_repeat_it():
         json.loads(Path("out/summary.json").read_text())["critical_layer"] == result.critical_layer
     )
     rows = list(csv.DictReader(Path("out/history.csv").read_text().splitlines()))
-    assert [float(row["eigenvalue"]) for row in rows] == [s.eigenvalue for s in result.history]
+    written = [float(row["eigenvalue"]) if row["eigenvalue"] else None for row in rows]
+    assert written == [s.eigenvalue for s in result.history] and any(written)
     assert simulate(load_case("out/inputs.toml")).critical_layer == result.critical_layer
 
 

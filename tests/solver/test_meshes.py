@@ -69,7 +69,7 @@ def test_a_run_keeps_its_first_answer_and_resumes_wherever_it_was_stopped(step):
         simulate(quick(), out="out", progress=interrupt, on_provisional=said.append)
     stored = load_result("out")
     assert (stored.outcome, stored.critical_layer, stored.safe) == ("partial", None, None)
-    assert seen == sorted(seen) and bool(said) == bool(stored.provisional) == (step > 2)
+    assert seen == sorted(seen) and bool(said) == bool(stored.provisional) == (step > 10)
     if said:
         assert "fails in layer 20 of 30" in said[0] and said[0] in str(stored)
         assert said[0] in Path("out/report.html").read_text()

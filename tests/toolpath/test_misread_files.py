@@ -45,7 +45,7 @@ def test_a_twisted_spiral_keeps_its_turns():
 def test_a_spirals_seam_does_not_change_the_verdict():
     corner, edge = (
         simulate(
-            case_for(FILES / f"twisted-spiral-{seam}-seam.gcode", None, {"mesh.refinement": 1})
+            case_for(FILES / f"twisted-spiral-{seam}-seam.gcode", None, {"mesh.refinement": 1.4})
         )
         for seam in ("corner", "mid-edge")
     )
