@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from buildability.assessment.margin import heavier
+from buildability.assessment.margin import doubtful_layers, heavier
 from buildability.case.load import Case
 from buildability.errors import AnalysisError
 from buildability.planning import files
@@ -135,9 +135,12 @@ class Planner:
     def _rough_runs(self, first: Run, timings: list[Timing]) -> list[Run]:
         """On the coarse mesh, and so heavy that it falls as written where the true one does."""
         coarse = first.summary["accuracy"]["meshes"][0]["critical_layer"]
-        ratio = (coarse or self.job.schedule.layers) / first.layers_reached
+        layers = self.job.schedule.layers
+        # A safe print also keeps clear of failure by the layers that are in doubt.
+        ratio = (coarse or layers) / first.layers_reached
+        ratio = max(ratio, 1) * (1 + doubtful_layers(self.job.case) / layers)
         # The power lies between a crushed base's one, and a wall's three.
-        case = heavier(self.job.case, (1 + self.margin) * round(min(max(ratio**2, 1), 1.6), 3) - 1)
+        case = heavier(self.job.case, (1 + self.margin) * round(min(ratio**2, 1.6), 3) - 1)
         orders = [Order(case, {}, _options(each) | {"is_rough": True}) for each in timings]
         return self.batch.run_orders(orders, still_to_come=2)
 
